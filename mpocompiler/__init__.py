@@ -1,0 +1,1 @@
+"""Compile fermion Hamiltonians on cylinders to matrix product operators."""

@@ -1,0 +1,60 @@
+"""How the orbitals of a cylinder lie along the one-dimensional chain, and the charges they carry."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+
+class Site(NamedTuple):
+    """One two-state site (empty, occupied) of the chain."""
+
+    ring: int
+    #: The momentum k in the mixed basis, the coordinate y in the real one.
+    label: int
+    orbital: str
+    #: What occupying the site adds to each conserved charge.
+    charge: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The cell of an infinite cylinder, or a whole finite one, as plain numbers and names.
+
+    Orbital `o` with label `order[j]` on ring `x` is site `(x * Ly + j) * len(orbitals) + o`.
+
+    `charges` names the conserved quantities, in this order: "N", "N_<orbitals>" for each separately
+    conserved group of orbitals, "parity", "K". `moduli` holds 0 for a particle number and n for a charge
+    that is conserved modulo n. `orbital_charges[o]` is the charge of orbital `o` at momentum 0.
+    """
+
+    Ly: int
+    rings: int
+    finite: bool
+    basis: str
+    twist: float
+    order: tuple[int, ...]
+    orbitals: tuple[str, ...]
+    charges: tuple[str, ...]
+    moduli: tuple[int, ...]
+    orbital_charges: tuple[tuple[int, ...], ...]
+
+    @property
+    def ring_size(self) -> int:
+        """The number of chain sites in one ring."""
+        return self.Ly * len(self.orbitals)
+
+    @cached_property
+    def sites(self) -> tuple[Site, ...]:
+        """The sites in chain order."""
+        return tuple(
+            Site(ring, label, orbital, self._charge(charge, label))
+            for ring in range(self.rings)
+            for label in self.order
+            for orbital, charge in zip(self.orbitals, self.orbital_charges, strict=True)
+        )
+
+    def _charge(self, orbital_charge: tuple[int, ...], label: int) -> tuple[int, ...]:
+        return tuple(
+            label % modulus if name == "K" else value
+            for name, modulus, value in zip(self.charges, self.moduli, orbital_charge, strict=True)
+        )

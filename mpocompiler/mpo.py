@@ -1,0 +1,82 @@
+"""The compiled Hamiltonian: a sparse matrix product operator with charges on its bonds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .chain import Chain, Site
+
+
+class Entries(NamedTuple):
+    """The non-zero numbers of one site's tensor: `W[left, right, bra, ket] = value`, each index once."""
+
+    left: np.ndarray
+    right: np.ndarray
+    bra: np.ndarray
+    ket: np.ndarray
+    value: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MPO:
+    """A Hamiltonian as a product of operator-valued matrices, one for each site of the cell.
+
+    On every bond, the ends of a finite cylinder included, state 0 is R (nothing placed yet) and the last
+    state is F (a term is complete). H is the sum of all paths from R to F, with the Jordan-Wigner strings
+    already in the tensors.
+
+    `bond_charges[i]` has shape (states, charges) and belongs to the bond left of site `i`. A state carries
+    the charge created to its left. There is one more bond than there are sites: on an infinite cylinder
+    the last equals the first.
+
+    `model` and `params` record, as text, what was compiled.
+    """
+
+    chain: Chain
+    entries: tuple[Entries, ...]
+    bond_charges: tuple[np.ndarray, ...]
+    model: str = ""
+    params: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def sites(self) -> tuple[Site, ...]:
+        """The sites of the cell, in chain order."""
+        return self.chain.sites
+
+    @property
+    def charges(self) -> tuple[str, ...]:
+        """The names of the conserved charges."""
+        return self.chain.charges
+
+    @property
+    def bond_dims(self) -> list[int]:
+        """The dimension of the bond left of each site of the cell."""
+        return [len(charges) for charges in self.bond_charges[:-1]]
+
+    @property
+    def dtype(self) -> np.dtype:
+        """float64 or complex128."""
+        return np.result_type(*{site.value.dtype for site in self.entries})
+
+    @property
+    def nnz(self) -> int:
+        """The number of non-zero operator entries in the cell."""
+        return sum(len(set(zip(site.left, site.right, strict=True))) for site in self.entries)
+
+    def tensor(self, i: int) -> np.ndarray:
+        """The dense tensor of site `i`, with legs (left, right, out, in)."""
+        i = range(len(self.entries))[i]
+        site = self.entries[i]
+        dense = np.zeros((len(self.bond_charges[i]), len(self.bond_charges[i + 1]), 2, 2), self.dtype)
+        dense[site.left, site.right, site.bra, site.ket] = site.value
+        return dense
+
+    def __repr__(self) -> str:
+        chain = self.chain
+        return (
+            f"<MPO of {'a finite' if chain.finite else 'an infinite'} cylinder: Ly={chain.Ly}, "
+            f"{chain.rings} rings, {chain.basis} basis, D≤{max(self.bond_dims)}, {self.dtype}, "
+            f"charges {', '.join(self.charges)}>"
+        )

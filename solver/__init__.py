@@ -1,0 +1,1 @@
+"""DMRG on finite and infinite cylinders."""
