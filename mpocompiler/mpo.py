@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .chain import Chain, Site
+from .errors import ModelError
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 class Entries(NamedTuple):
@@ -72,6 +76,23 @@ class MPO:
         dense = np.zeros((len(self.bond_charges[i]), len(self.bond_charges[i + 1]), 2, 2), self.dtype)
         dense[site.left, site.right, site.bra, site.ket] = site.value
         return dense
+
+    def to_matrix(self) -> "sparse.csr_array":
+        """The matrix of a finite cylinder in the occupation basis, with site 0 as the most significant bit.
+
+        A matrix that cannot fit in memory is refused before it is built.
+        """
+        from .exports.matrix import to_matrix
+
+        self._require_finite("to_matrix()")
+        return to_matrix(self)
+
+    def _require_finite(self, method: str) -> None:
+        if not self.chain.finite:
+            raise ModelError(
+                f"{method} needs a finite cylinder, and this MPO is infinite. "
+                f"Compile with `Cylinder({self.chain.Ly}, rings=..., finite=True)`."
+            )
 
     def __repr__(self) -> str:
         chain = self.chain
