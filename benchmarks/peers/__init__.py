@@ -1,0 +1,1 @@
+"""Other libraries' side of the benchmarks. Nothing here imports mpocompiler."""
