@@ -1,0 +1,168 @@
+"""A Hamiltonian, and the way from it to an MPO."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from . import notation
+from .algebra import Expression, Fermion, as_expression
+from .cylinder import Cylinder
+from .errors import ModelError
+from .limits import MAX_RANGE, check_term
+from .machine import Machine
+from .mpo import MPO
+from .notation import monomial_text
+from .parameters import Params, did_you_mean, free_parameters, parse_params, substitute
+from .precision import evaluate
+from .terms import Term, canonical, merge, x, y
+
+
+class Hamiltonian:
+    """The sum of `expr` over every x and y. Operators at integer coordinates are placed once instead.
+
+    `orbitals` (Fermions or names) fixes the order of the orbitals on the chain; the default is by name.
+    `defaults` gives values to parameters, for use when `compile` gets none for them.
+
+    Attributes:
+        expr: the expression as it was written.
+        terms: the normal-ordered `Term`s on the plane. Each is anchored so that its smallest dx is 0, as is
+            the smallest dy on that ring, and translates of one monomial are added up.
+        orbitals: the names of the orbitals, in order.
+        fermions: the `Fermion` of each name, with which further terms can be written.
+        parameters: the free symbols, sorted by name.
+        defaults: exact default values by name.
+    """
+
+    def __init__(
+        self,
+        expr: Expression,
+        *,
+        orbitals: Iterable[Fermion | str] | None = None,
+        defaults: Params | None = None,
+    ) -> None:
+        self.expr = as_expression(expr)
+        self.fermions = _order_orbitals(self.expr, orbitals)
+        self.orbitals = tuple(self.fermions)
+        for product in self.expr.products:
+            _check_product(product)
+        self.terms = merge(canonical(self.expr.products))
+        _check_conjugate_partners(self.terms)
+        self.parameters = free_parameters(self.expr.products)
+        self.defaults = parse_params(self.parameters, defaults)
+
+    def parameter_values(self, params: Params | None = None) -> dict[str, sp.Expr]:
+        """The exact value of every parameter by name, from `params` or else from `defaults`."""
+        values = self.defaults | parse_params(self.parameters, params)
+        names = dict.fromkeys(map(str, self.parameters))
+        if missing := [name for name in names if name not in values]:
+            raise ModelError(
+                f"No value is given for {', '.join(missing)}. Add {'them' if missing[1:] else 'it'} to the "
+                f"parameters, as in {{{missing[0]!r}: 1}}."
+            )
+        return {name: values[name] for name in names}
+
+    def bound_terms(self, params: Params | None = None) -> tuple[Term, ...]:
+        """`terms` with every parameter replaced by its value, and without those that then vanish."""
+        return substitute(self.terms, self.parameter_values(params))
+
+    def machine(self, cylinder: Cylinder, *, basis: str = "mixed") -> Machine:
+        """The raw machine, with exact weights and the parameters left free.
+
+        If the cell depends on a parameter (a flux, say) and `cylinder.rings` is None, the machine shows one
+        ring, whose weights contain its coordinate x, until it is bound.
+        """
+        return Machine.build(self, cylinder, basis, {})
+
+    def stages(
+        self, cylinder: Cylinder, params: Params | None = None, *, basis: str = "mixed"
+    ) -> Iterator[tuple[str, Machine]]:
+        """The bound machine after each step of `compile`: "raw", "trimmed", "rotated" and "minimal"."""
+        machine = Machine.build(self, cylinder, basis, self.parameter_values(params))
+        yield "raw", machine
+        steps = {"trimmed": Machine.trim, "rotated": Machine.to_real, "minimal": Machine.minimize}
+        for name, step in steps.items():
+            machine = step(machine)
+            yield name, machine
+
+    def compile(self, cylinder: Cylinder, params: Params | None = None, *, basis: str = "mixed") -> MPO:
+        """The minimal MPO, in the "mixed" basis (x, k) or the "real" one (x, y). It is real if H is.
+
+        The keys of `params` are names or symbols; the values are numbers or text such as "2*pi/3".
+        """
+        [(_, minimal)] = deque(self.stages(cylinder, params, basis=basis), maxlen=1)
+        return minimal.to_mpo()
+
+    def __repr__(self) -> str:
+        return f"Hamiltonian({self.expr})"
+
+    def _repr_latex_(self) -> str:
+        sums: dict[str, list[Term]] = {}
+        for term in self.expr.products:
+            running = ",".join(name for name, anchor in (("x", term.x), ("y", term.y)) if anchor is None)
+            sums.setdefault(running, []).append(term)
+        parts = [
+            (rf"\sum_{{{running}}} " if running else "") + rf"\left[{notation.latex(terms)}\right]"
+            for running, terms in sums.items()
+        ]
+        return f"$H = {' + '.join(parts) or 0}$"
+
+
+def _order_orbitals(expr: Expression, orbitals: Iterable[Fermion | str] | None) -> dict[str, Fermion]:
+    listed = [orbitals] if isinstance(orbitals, str | Fermion) else list(() if orbitals is None else orbitals)
+    fermions: dict[str, Fermion] = {}
+    for fermion in (*expr.fermions, *(each for each in listed if isinstance(each, Fermion))):
+        if fermions.setdefault(fermion.name, fermion) is not fermion:
+            raise ModelError(
+                f"Two different orbitals are both named {fermion.name!r}. Give each its own name, or use one "
+                "Fermion throughout; those of an existing Hamiltonian are in `H.fermions`."
+            )
+    used = sorted({*fermions, *(operator.orbital for term in expr.products for operator in term.operators)})
+    names = (
+        used if orbitals is None else [each.name if isinstance(each, Fermion) else each for each in listed]
+    )
+    for name in used:
+        if name not in names:
+            hint = did_you_mean(name, (str(other) for other in names if other not in used))
+            raise ModelError(f"The orbital {name!r} is missing from orbitals={names}.{hint} List them all.")
+    if len(set(names)) < len(names):
+        raise ModelError(f"orbitals={names} repeats a name. List each orbital once.")
+    if not names:
+        raise ModelError("H has no orbitals. Write it with a Fermion, or name one in `orbitals`.")
+    return {name: fermions.get(name) or Fermion(name) for name in names}
+
+
+def _check_product(term: Term) -> None:
+    check_term(term)
+    problem = None
+    if len(term.operators) % 2:
+        problem = "has an odd number of fermion operators. Every term of H needs an even number."
+    elif term.x is None and term.span > MAX_RANGE:
+        problem = f"has a range of {term.span} rings. Keep the range within {MAX_RANGE}."
+    elif term.coefficient.atoms(AppliedUndef, sp.Indexed):
+        problem = (
+            f"has the undefined coefficient {term.coefficient}. Write it out, with Piecewise if need be."
+        )
+    for axis, anchor in ((x, term.x), (y, term.y)):
+        if any(str(symbol) == axis.name and symbol != axis for symbol in term.coefficient.free_symbols):
+            problem = (
+                f"has a symbol {axis} of your own in its coefficient. Use `from mpocompiler import x, y`."
+            )
+        elif anchor is not None and term.coefficient.has(axis):
+            problem = f"is at a fixed {axis}, but its coefficient depends on {axis}. Put in the number."
+    if problem:
+        raise ModelError(f"{monomial_text(term)} {problem}")
+
+
+def _check_conjugate_partners(terms: tuple[Term, ...]) -> None:
+    """Catch a forgotten conjugate early. Coefficients are compared once they have values and a cylinder."""
+    if any(term.y is not None for term in terms):
+        return  # Which sites coincide depends on Ly.
+    present = {term.operators for term in terms}
+    for term in terms:
+        [partner] = canonical([term._replace(coefficient=sp.S.One).adjoint()])
+        if partner.operators not in present and evaluate(term.coefficient):
+            raise ModelError(
+                f"H is not Hermitian: {monomial_text(term)} has no conjugate partner. Add `term.dag`."
+            )

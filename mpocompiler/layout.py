@@ -1,0 +1,86 @@
+"""Put a Hamiltonian on a cylinder: check that it fits, find its cell and charges, and build the raw machine."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+import sympy as sp
+
+from .build import build
+from .cell import check_ring_closes, find_rings
+from .chain import Chain
+from .couplings import Couplings, first_difference, twisted
+from .cylinder import Cylinder
+from .errors import ModelError
+from .limits import check_size
+from .network import Network
+from .notation import monomial_text
+from .parameters import free_parameters
+from .precision import noise_of, precisely
+from .strands import Grid, make_strands
+from .symmetries import find_symmetries, momentum_modulus
+from .terms import Term, canonical, merge
+from .values import parse_real
+
+#: The relative difference allowed between a coefficient and the conjugate of its partner.
+HERMITICITY_TOLERANCE = Decimal("1e-13")
+
+
+@precisely
+def lay_out(products: Sequence[Term], orbitals: tuple[str, ...], cylinder: Cylinder, basis: str) -> Network:
+    """The raw machine of a sum of products, whose parameters may be free."""
+    if not isinstance(cylinder, Cylinder):
+        raise ModelError(f"Expected a cylinder, such as Cylinder(Ly=6), not {cylinder!r}.")
+    if basis not in ("mixed", "real"):
+        raise ModelError(f"There is no basis {basis!r}. Use 'mixed' or 'real'.")
+    Ly = cylinder.Ly
+    check_ring_closes(products, Ly)
+    terms = merge(canonical(products, Ly))
+    if cylinder.twist:
+        _check_twist_is_defined(merge(canonical(products)))
+        products = list(twisted(products, parse_real(cylinder.twist, "twist"), Ly))
+        terms = merge(canonical(products, Ly))
+    rings = find_rings(terms, cylinder)
+    check_size(terms, Ly, rings or 1, len(orbitals), basis)
+
+    grid = Grid(Ly, rings, cylinder.finite, basis, noise_of(term.coefficient for term in products))
+    couplings = grid.couplings(products)
+    if not free_parameters(products):
+        _check_hermitian(products, couplings, grid)
+    strands = make_strands(products, couplings, grid)
+
+    transfers = (
+        momentum for strand in strands for closing in strand.closing.values() for momentum in closing
+    )
+    K_modulus = momentum_modulus(transfers, Ly) if basis == "mixed" else 1
+    order = tuple(cylinder.order or range(Ly))
+    symmetries = find_symmetries(couplings, orbitals, K_modulus)
+    chain = Chain(Ly, rings or 1, cylinder.finite, basis, cylinder.twist, order, orbitals, *symmetries)
+    return build(strands, chain, grid.noise)
+
+
+def _check_twist_is_defined(terms: Sequence[Term]) -> None:
+    for term in terms:
+        if sum(operator.created for operator in term.operators):
+            raise ModelError(
+                f"A twist needs a conserved particle number, which {monomial_text(term)} changes. "
+                "Use twist=0, or remove the pairing."
+            )
+
+
+def _check_hermitian(products: Sequence[Term], couplings: Couplings, grid: Grid) -> None:
+    adjoint = grid.couplings([term.adjoint() for term in products])
+    operators = first_difference(couplings, adjoint, HERMITICITY_TOLERANCE)
+    if operators is None:
+        return
+    shortest = tuple(
+        each._replace(dy=(each.dy + grid.Ly // 2) % grid.Ly - grid.Ly // 2) for each in operators
+    )
+    name = monomial_text(Term(sp.S.One, shortest))
+    if operators not in adjoint:
+        raise ModelError(
+            f"H is not Hermitian at Ly={grid.Ly}: {name} has no conjugate partner. Add `term.dag`."
+        )
+    raise ModelError(
+        f"H is not Hermitian at Ly={grid.Ly}: the coefficient of {name} is not the complex conjugate of that "
+        "of its partner. Write the pair as `term + term.dag`, with the coefficient inside `term`."
+    )

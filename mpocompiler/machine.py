@@ -1,0 +1,186 @@
+"""The finite state machine of a Hamiltonian on a cylinder, and the passes that lead to its MPO."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from .chain import Chain
+from .cylinder import Cylinder
+from .emit import emit
+from .errors import ModelError
+from .jordan_wigner import SiteOperator
+from .layout import lay_out
+from .minimize import minimize
+from .mpo import MPO
+from .network import NO_STRAND, PARTS, Network
+from .notation import with_decimals
+from .parameters import Params, parse_params, substitute
+from .rotate import rotate
+from .terms import Monomial
+from .trim import alive, trim
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from .hamiltonian import Hamiltonian
+
+_PASSES = {"trim": trim, "to_real": rotate, "minimize": minimize}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Machine:
+    """H as the sum of all paths from the state R to the state F. Made by `Hamiltonian.machine`.
+
+    Each pass returns a new machine for the same operator. They may come in any order, except that
+    `minimize` and `to_mpo` need the parameters bound.
+    """
+
+    hamiltonian: "Hamiltonian"
+    cylinder: Cylinder
+    network: Network
+    #: The values of the parameters by name; empty until they are bound.
+    values: Mapping[str, sp.Expr]
+    #: Which of "trim", "to_real" and "minimize" have been applied, in order.
+    passes: tuple[str, ...] = ()
+
+    @classmethod
+    def build(
+        cls, hamiltonian: "Hamiltonian", cylinder: Cylinder, basis: str, values: Mapping[str, sp.Expr]
+    ) -> "Machine":
+        """The raw machine, with `values` for all parameters or for none."""
+        products = substitute(hamiltonian.expr.products, values)
+        return cls(hamiltonian, cylinder, lay_out(products, hamiltonian.orbitals, cylinder, basis), values)
+
+    @property
+    def chain(self) -> Chain:
+        """The sites and charges."""
+        return self.network.chain
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """The parameters that are still free."""
+        return () if self.values else self.hamiltonian.parameters
+
+    @property
+    def bond_dims(self) -> list[int]:
+        """The number of states on the bond left of each site of the cell."""
+        return [len(layer) for layer in self.network.layers[: len(self.chain.sites)]]
+
+    @property
+    def nnz(self) -> int:
+        """The number of pairs of states that are joined by an edge: the operator entries of the cell."""
+        edges = self.network.edges
+        return len(np.unique(edges["left"].astype(np.int64) * len(self.network.states) + edges["right"]))
+
+    def trim(self) -> "Machine":
+        """Remove the states that lie on no path from R to F."""
+        return self._apply("trim")
+
+    def to_real(self) -> "Machine":
+        """Rotate pairs of exponentials to cos and sin, if H is real in this basis. No bond changes size."""
+        if "to_real" in self.passes:
+            return self
+        if "minimize" in self.passes:  # Minimizing has mixed up the conjugate pairs.
+            return self._rebuild(self.values, ("trim", "to_real", "minimize"))
+        return self._apply("to_real")
+
+    def bind(self, params: Params | None = None) -> "Machine":
+        """Give every parameter a value, from `params` or else from the Hamiltonian's defaults.
+
+        Values decide the cell, the charges and whether H is real, so the machine is derived anew and taken
+        through the same passes. Terms that vanish lose their states.
+        """
+        given = parse_params(self.hamiltonian.parameters, params)
+        return self._rebuild(self.hamiltonian.parameter_values({**self.values, **given}), self.passes)
+
+    def minimize(self) -> "Machine":
+        """Reduce every bond to 2 + the operator Schmidt rank. The weights become floats."""
+        self._require_bound("minimize")
+        return self._apply("minimize")
+
+    def to_mpo(self) -> MPO:
+        """The MPO with one index for each state."""
+        self._require_bound("to_mpo")
+        params = {name: sp.sstr(with_decimals(value), full_prec=False) for name, value in self.values.items()}
+        return emit(self.network, str(self.hamiltonian.expr), params)
+
+    @cached_property
+    def graph(self) -> "nx.MultiDiGraph":
+        """The machine as a frozen networkx graph, periodic on an infinite cylinder.
+
+        A node is `(bond, index)`, where R has index 0 and F the last. Its attributes are:
+
+        - `bond`, `charge` (a tuple, as in `chain.charges`), `kind` ("R", "F" or "inner") and `alive`;
+        - `term` (the monomial, a tuple of `Operator`s with dy from 0 to Ly-1), `ring` (its anchor ring in
+          the cell) and `placed` (the indices of its operators that lie to the left);
+        - `momentum` (created so far, in the mixed basis) or `y` (of the anchor, in the real basis);
+        - `part`: "cos" or "sin" for a rotated state.
+
+        Those that do not apply are None. A minimal state keeps the labels of one of the states it replaces.
+
+        An edge has `site`, `operator` ("1", "Z", "n", "c†" or "c"), `weight` (sympy) and `term` (None along
+        R and F, and after `minimize`). Parallel edges add. A term's coefficient is on its edges into F.
+        """
+        import networkx as nx
+
+        network = self.network
+        graph = nx.MultiDiGraph()
+        nodes = list(zip(network.states["bond"].tolist(), network.positions.tolist(), strict=True))
+        on_path = alive(network)
+        for layer in network.layers:
+            for state in layer.tolist():
+                graph.add_node(nodes[state], alive=bool(on_path[state]), **self._describe(state))
+        for left, right, operator, weight, strand in network.edges.tolist():
+            graph.add_edge(
+                nodes[left],
+                nodes[right],
+                site=nodes[left][0],
+                operator=SiteOperator(operator).label,
+                weight=network.weights[weight].exact,
+                term=self._monomial(strand),
+            )
+        return nx.freeze(graph)
+
+    def __repr__(self) -> str:
+        chain = self.chain
+        free = f", free parameters {', '.join(map(str, self.parameters))}" if self.parameters else ""
+        return (
+            f"<Machine ({', '.join(self.passes) or 'raw'}): Ly={chain.Ly}, {chain.rings} rings, "
+            f"{chain.basis} basis, D≤{max(self.bond_dims)}{free}>"
+        )
+
+    def _apply(self, name: str) -> "Machine":
+        return replace(self, network=_PASSES[name](self.network), passes=(*self.passes, name))
+
+    def _rebuild(self, values: Mapping[str, sp.Expr], passes: tuple[str, ...]) -> "Machine":
+        machine = Machine.build(self.hamiltonian, self.cylinder, self.chain.basis, values)
+        for name in passes:
+            machine = machine._apply(name)
+        return machine
+
+    def _require_bound(self, action: str) -> None:
+        if self.parameters:
+            names = ", ".join(map(str, self.parameters))
+            raise ModelError(f"{action}() needs values for {names}. Call .bind(params) first.")
+
+    def _monomial(self, strand: int) -> Monomial | None:
+        return None if strand == NO_STRAND else self.network.strands[strand].operators
+
+    def _describe(self, state: int) -> dict[str, Any]:
+        bond, strand, ring, placed, memory, part = self.network.states[state].tolist()
+        inner, mixed = strand != NO_STRAND, self.chain.basis == "mixed"
+        return {
+            "bond": bond,
+            "charge": tuple(self.network.charges[state].tolist()),
+            "kind": "inner" if inner else "RF"[state // self.network.n_bonds],
+            "term": self._monomial(strand),
+            "ring": ring if inner else None,
+            "placed": tuple(index for index in range(placed.bit_length()) if placed >> index & 1),
+            "momentum": memory if mixed else None,
+            "y": memory if inner and not mixed else None,
+            "part": PARTS[part],
+        }

@@ -1,0 +1,83 @@
+"""Write operators, terms and sums of terms as text and as LaTeX."""
+
+from collections.abc import Callable, Iterable
+
+import sympy as sp
+
+from .terms import Operator, Term
+
+_LATEX_ESCAPES = {character: "\\" + character for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+}
+
+
+def text(terms: Iterable[Term]) -> str:
+    """A sum of terms, such as `-t c†(x,y) c(x+1,y) + V n_c(x,y) n_c(x,y+1)`."""
+
+    def operator(name: str, kind: str, place: str) -> str:
+        return {"c": name, "c†": f"{name}†", "n": f"n_{name}"}[kind] + f"({place})"
+
+    return _sum(terms, lambda scalar: sp.sstr(scalar, full_prec=False), operator, "({})")
+
+
+def latex(terms: Iterable[Term]) -> str:
+    """A sum of terms as LaTeX, without the enclosing dollar signs."""
+
+    def operator(name: str, kind: str, place: str) -> str:
+        if not (len(name) == 1 and name.isalpha()):
+            name = r"\text{" + "".join(_LATEX_ESCAPES.get(letter, letter) for letter in name) + "}"
+        head = {"c": name, "c†": name + r"^{\dagger}", "n": f"n^{{{name}}}"}[kind]
+        return f"{head}_{{{place}}}"
+
+    return _sum(terms, sp.latex, operator, r"\left({}\right)")
+
+
+def monomial_text(term: Term) -> str:
+    """The operators of a term without its coefficient, for messages."""
+    return text([term._replace(coefficient=sp.S.One)]) if term.operators else "the constant"
+
+
+def with_decimals(scalar: sp.Expr) -> sp.Expr:
+    """For display: write fractions such as 37/100, which were probably typed as decimals, as decimals."""
+    fractions = (part for part in scalar.atoms(sp.Rational) if part.q > 16 and 10**400 % part.q == 0)
+    return scalar.xreplace({part: sp.Float(part) for part in fractions if len(str(part.p)) < 12})
+
+
+def _sum(
+    terms: Iterable[Term],
+    write_scalar: Callable[[sp.Expr], str],
+    write_operator: Callable[[str, str, str], str],
+    brackets: str,
+) -> str:
+    written = ""
+    for term in terms:
+        negative = term.coefficient.could_extract_minus_sign()
+        size = with_decimals(-term.coefficient if negative else term.coefficient)
+        factors = [write_operator(each.orbital, kind, _place(term, each)) for each, kind in _factors(term)]
+        if size != 1 or not factors:
+            factors.insert(0, brackets.format(write_scalar(size)) if size.is_Add else write_scalar(size))
+        sign = (" - " if negative else " + ") if written else ("-" if negative else "")
+        written += sign + " ".join(factors)
+    return written or "0"
+
+
+def _factors(term: Term) -> list[tuple[Operator, str]]:
+    """Each operator with its kind: "c", "c†", or "n" for a c† that is followed by its own c."""
+    factors: list[tuple[Operator, str]] = []
+    for operator in term.operators:
+        if not operator.dagger and factors[-1:] == [(operator._replace(dagger=True), "c†")]:
+            factors[-1] = (operator, "n")
+        else:
+            factors.append((operator, "c†" if operator.dagger else "c"))
+    return factors
+
+
+def _place(term: Term, operator: Operator) -> str:
+    def coordinate(name: str, anchor: int | None, shift: int) -> str:
+        if anchor is not None:
+            return str(anchor + shift)
+        return f"{name}{shift:+}" if shift else name
+
+    return f"{coordinate('x', term.x, operator.dx)},{coordinate('y', term.y, operator.dy)}"
