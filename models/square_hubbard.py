@@ -1,0 +1,19 @@
+import sympy as sp
+
+from mpocompiler import Fermion, Hamiltonian, x, y
+
+
+def square_hubbard() -> Hamiltonian:
+    """The Hubbard model on the square lattice, with neighbour hopping t, diagonal hopping tp and on-site U.
+
+    Both hops enter with a minus sign, so the band is -2t (cos kx + cos ky) - 4tp cos kx cos ky.
+    """
+    t, tp, U = sp.symbols("t tp U", real=True)
+    up, down = spins = Fermion("up"), Fermion("down")
+    hop = sum(
+        c(x, y).dag * (t * (c(x + 1, y) + c(x, y + 1)) + tp * (c(x + 1, y + 1) + c(x + 1, y - 1)))
+        for c in spins
+    )
+    return Hamiltonian(
+        -(hop + hop.dag) + U * up.n(x, y) * down.n(x, y), orbitals=spins, defaults={"t": 1, "tp": 0, "U": 4}
+    )
