@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .algebra import Expression as Expression
     from .algebra import Fermion as Fermion
+    from .bands import Bands as Bands
     from .cylinder import Cylinder as Cylinder
     from .errors import ModelError as ModelError
+    from .exports.openfermion_import import from_openfermion as from_openfermion
     from .hamiltonian import Hamiltonian as Hamiltonian
     from .machine import Machine as Machine
     from .mpo import MPO as MPO
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that the command line and the solver start without sympy.
 _EXPORTS = {
+    "Bands": "bands",
     "Cylinder": "cylinder",
     "Expression": "algebra",
     "Fermion": "algebra",
@@ -23,6 +26,7 @@ _EXPORTS = {
     "MPO": "mpo",
     "Machine": "machine",
     "ModelError": "errors",
+    "from_openfermion": "exports.openfermion_import",
     "x": "terms",
     "y": "terms",
 }

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from .errors import ModelError
 
 if TYPE_CHECKING:
     from scipy import sparse
+
+    from .files import PathLike
 
 
 class Entries(NamedTuple):
@@ -59,7 +62,7 @@ class MPO:
         """The dimension of the bond left of each site of the cell."""
         return [len(charges) for charges in self.bond_charges[:-1]]
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         """float64 or complex128."""
         return np.result_type(*{site.value.dtype for site in self.entries})
@@ -86,6 +89,54 @@ class MPO:
 
         self._require_finite("to_matrix()")
         return to_matrix(self)
+
+    def to_numpy(self) -> list[np.ndarray]:
+        """The dense tensors, with legs (left, right, out, in).
+
+        A finite MPO is closed with R and F, so its two outer legs have dimension 1.
+        """
+        from .exports.dense import to_numpy
+
+        return to_numpy(self)
+
+    def to_quimb(self) -> Any:
+        """A finite cylinder as a quimb `MatrixProductOperator`, whose matrix is `to_matrix()`."""
+        from .exports.dense import to_quimb
+
+        self._require_finite("to_quimb()")
+        return to_quimb(self)
+
+    def to_tenpy(self) -> Any:
+        """A TeNPy `MPOModel`, finite or infinite, that conserves all of `charges` under the same names.
+
+        Its lattice has one ring as the unit cell, and its MPS sites are `FermionSite`s in chain order.
+        """
+        from .exports.tenpy import to_tenpy
+
+        return to_tenpy(self)
+
+    def to_openfermion(self) -> Any:
+        """The terms of a finite cylinder as a normal-ordered OpenFermion `FermionOperator`.
+
+        Mode `i` is `sites[i]`, which in the mixed basis is a momentum orbital.
+        """
+        from .exports.openfermion import to_openfermion
+
+        self._require_finite("to_openfermion()")
+        return to_openfermion(self)
+
+    def save(self, path: "PathLike") -> None:
+        """Write HDF5 (`.h5`, `.hdf5`) or JSON (`.json`). If that fails, an earlier file stays whole."""
+        from .exports.storage import save
+
+        save(self, path)
+
+    @staticmethod
+    def load(path: "PathLike") -> "MPO":
+        """Read and validate a file that `save` wrote. Its content, not its name, tells the format."""
+        from .exports.storage import load
+
+        return load(path)
 
     def _require_finite(self, method: str) -> None:
         if not self.chain.finite:

@@ -1,0 +1,107 @@
+"""The Bloch matrix of the quadratic part of a Hamiltonian on the infinite plane."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from .cell import find_period
+from .errors import ModelError
+from .memory import require_memory
+from .notation import monomial_text
+from .parameters import coefficient_at
+from .terms import Term, x, y
+
+MAX_BANDS = 1000
+_HERMITICITY_TOLERANCE = 1e-12
+
+#: The row, the column, and the displacement (dx, dy) from the row's cell to the column's, in lattice sites.
+Hop = tuple[int, int, int, int]
+
+
+class BlochMatrix:
+    """h(k)[a, b] = Σ_R t(a, b + R) exp(i k·R), for H = Σ t(i, j) c†(i) c(j) and cell displacements R.
+
+    Momenta are in radians per lattice site. Orbital `o` at (x, y) in the cell has the index
+    `(x * cell[1] + y) * len(orbitals) + o`. The phases ignore positions inside the cell, which makes h
+    periodic in k.
+
+    Attributes:
+        cell: the periods of the coefficients in x and y.
+        size: the number of bands.
+        reach: the longest hop, in cells.
+        scale: the largest amplitude of a hop or an on-site term.
+    """
+
+    def __init__(self, terms: Sequence[Term], orbitals: Sequence[str]) -> None:
+        quadratic = [term for term in terms if len(term.operators) == 2]
+        for term in quadratic:
+            _check_term(term)
+        self.cell = find_period(quadratic, x), find_period(quadratic, y)
+        self.size = self.cell[0] * self.cell[1] * len(orbitals)
+        if self.size > MAX_BANDS:
+            raise ModelError(
+                f"A cell of {self.cell[0]} by {self.cell[1]} sites has {self.size} bands, and the limit is "
+                f"{MAX_BANDS}. Use a flux or a pattern with a shorter period."
+            )
+        hops: dict[Hop, complex] = defaultdict(complex)
+        origins = {}
+        for term in quadratic:
+            for hop, amplitude in self._hops(term, orbitals):
+                hops[hop] += amplitude
+                origins[hop] = term
+        self.scale = max(map(abs, hops.values()), default=0.0)
+        self.reach = max(
+            (abs(hop[2 + axis]) // self.cell[axis] for hop in hops for axis in (0, 1)), default=0
+        )
+        for (row, column, dx, dy), amplitude in hops.items():
+            partner = hops.get((column, row, -dx, -dy), 0)
+            if abs(amplitude.conjugate() - partner) > _HERMITICITY_TOLERANCE * self.scale:
+                raise ModelError(
+                    f"H is not Hermitian: the coefficient of {monomial_text(origins[row, column, dx, dy])} is "
+                    "not the complex conjugate of that of its partner. Write the pair as `term + term.dag`."
+                )
+        self._displacements = np.array(sorted({hop[2:] for hop in hops})).reshape(-1, 2)
+        self._blocks = np.zeros((len(self._displacements), self.size, self.size), complex)
+        index = {tuple(displacement): n for n, displacement in enumerate(self._displacements.tolist())}
+        for (row, column, dx, dy), amplitude in hops.items():
+            self._blocks[index[dx, dy], row, column] = amplitude
+
+    def __call__(self, kx: ArrayLike, ky: ArrayLike) -> np.ndarray:
+        """The matrices at momenta that broadcast to some shape S, with shape (*S, size, size)."""
+        momenta = np.stack(np.broadcast_arrays(kx, ky), axis=-1)
+        if momenta.dtype.kind not in "iuf" or not np.isfinite(momenta).all():
+            raise ModelError("Momenta must be finite real numbers, or numpy arrays of them.")
+        # Three copies: the matrices, their eigenvectors, and overlaps between those.
+        needed = 3 * self._blocks.itemsize * self.size**2 * momenta[..., 0].size
+        if needed > 2**26:
+            require_memory(needed, f"A grid of {self.size} bands", "Use fewer momenta.")
+        return np.tensordot(np.exp(1j * momenta @ self._displacements.T), self._blocks, axes=1)
+
+    def _hops(self, term: Term, orbitals: Sequence[str]) -> Iterator[tuple[Hop, complex]]:
+        width, height = self.cell
+        for along, around in product(range(width), range(height)):
+            indices, corners = [], []
+            for operator in term.operators:
+                site_x, site_y = along + operator.dx, around + operator.dy
+                site = site_x % width * height + site_y % height
+                indices.append(site * len(orbitals) + orbitals.index(operator.orbital))
+                corners.append((site_x - site_x % width, site_y - site_y % height))
+            (row, column), ((row_x, row_y), (column_x, column_y)) = indices, corners
+            amplitude = coefficient_at(term, {"x": sp.Integer(along), "y": sp.Integer(around)})
+            yield (row, column, column_x - row_x, column_y - row_y), complex(amplitude)
+
+
+def _check_term(term: Term) -> None:
+    if sum(operator.created for operator in term.operators):
+        raise ModelError(
+            f"Bands need a conserved particle number, which {monomial_text(term)} changes. "
+            "Set the pairing to 0 to see the normal state."
+        )
+    if term.x is not None or term.y is not None:
+        raise ModelError(
+            f"{monomial_text(term)} is at a fixed place, so H has no Bloch bands. Set its coefficient to 0."
+        )

@@ -1,0 +1,81 @@
+"""The terms of a finite MPO as an OpenFermion operator: the Jordan-Wigner transform, undone."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..memory import require_memory
+from ..mpo import MPO
+from .extras import import_extra
+
+#: A product of (mode, 1) for creation and (mode, 0) for annihilation.
+Term = tuple[tuple[int, int], ...]
+
+#: A sum that is this much smaller than its summands is rounding error. Small couplings are not affected.
+_CANCELLATION = 128 * np.finfo(float).eps
+_BYTES_PER_TERM = 1000
+
+
+def to_openfermion(mpo: MPO) -> Any:
+    """See `MPO.to_openfermion`."""
+    operator = import_extra("openfermion", "openfermion").FermionOperator()
+    # Adding terms one by one would let OpenFermion discard every coefficient below 1e-8.
+    operator.terms = dict(_normal_order(term, weight) for term, weight in _terms(mpo).items())
+    return operator
+
+
+def _terms(mpo: MPO) -> dict[Term, complex]:
+    """The coefficient of each product of 1, c†, c and n, taken in the order of the sites."""
+    terms: list[Term] = [()]
+    # One row for each term begun so far, one column for each state of the bond.
+    weights = sparse.eye_array(1, mpo.bond_dims[0], format="csr")
+    for site in range(len(mpo.sites)):
+        require_memory(len(terms) * _BYTES_PER_TERM, "The list of terms", "Use a smaller cylinder.")
+        tensor = mpo.tensor(site)
+        grown: list[Term] = []
+        blocks = []
+        for odd in (False, True):
+            rows = [row for row, term in enumerate(terms) if len(term) % 2 == odd]
+            for actions, matrix, size in _fermion_components(tensor, odd):
+                block = _product_without_noise(weights[rows], matrix, size)
+                alive = np.flatnonzero(np.diff(block.indptr))
+                grown += [terms[rows[row]] + tuple((site, action) for action in actions) for row in alive]
+                blocks.append(block[alive])
+        terms, weights = grown, sparse.vstack(blocks, format="csr")
+    complete = weights[:, [-1]].toarray().ravel().tolist()
+    return {term: weight for term, weight in zip(terms, complete, strict=True) if weight}
+
+
+def _fermion_components(
+    tensor: np.ndarray, odd: bool
+) -> list[tuple[tuple[int, ...], np.ndarray, np.ndarray]]:
+    """The bond matrices of 1, n, c† and c, and the sizes of what was summed to get them.
+
+    Terms are even, so after an `odd` number of operators the later ones have put a Z on this site. After
+    an even number they have done so only if the site holds c† or c, and c† Z = c†, c Z = -c.
+    """
+    empty, occupied = tensor[:, :, 0, 0], tensor[:, :, 1, 1]
+    create, annihilate = tensor[:, :, 1, 0], tensor[:, :, 0, 1]
+    return [
+        ((), empty, abs(empty)),
+        ((1, 0), (-occupied if odd else occupied) - empty, abs(occupied) + abs(empty)),
+        ((1,), create, abs(create)),
+        ((0,), annihilate if odd else -annihilate, abs(annihilate)),
+    ]
+
+
+def _product_without_noise(
+    weights: sparse.csr_array, matrix: np.ndarray, size: np.ndarray
+) -> sparse.csr_array:
+    product = weights @ sparse.csr_array(matrix)
+    significant = abs(product) > _CANCELLATION * (abs(weights) @ sparse.csr_array(size))
+    return product.multiply(significant).tocsr()
+
+
+def _normal_order(term: Term, weight: complex) -> tuple[Term, complex]:
+    """OpenFermion's order: creation first, then falling modes. No c passes its own c†, so none contract."""
+    ranks = [(action, mode) for mode, action in term]
+    swaps = sum(first < second for first, second in combinations(ranks, 2))
+    return tuple((mode, action) for action, mode in sorted(ranks, reverse=True)), (-1) ** swaps * weight

@@ -1,0 +1,71 @@
+"""A TeNPy model with all of the MPO's charges."""
+
+from typing import Any
+
+import numpy as np
+
+from ..chain import Chain, Site
+from ..mpo import MPO
+from .extras import import_extra
+
+
+def to_tenpy(mpo: MPO) -> Any:
+    """See `MPO.to_tenpy`."""
+    tenpy = import_extra("tenpy", "tenpy")
+    chain = mpo.chain
+    # TeNPy writes the modulus of a particle number as 1.
+    charge_info = tenpy.ChargeInfo([modulus or 1 for modulus in chain.moduli], list(chain.charges))
+    lattice = _lattice(tenpy, chain, charge_info)
+    sites = lattice.mps_sites()
+
+    # TeNPy is fast only if the states of one charge are adjacent, which moves R and F.
+    bonds = [charge_info.make_valid(charges) for charges in mpo.bond_charges]
+    orders = [np.lexsort(charges.T) for charges in bonds]
+    legs = [
+        tenpy.LegCharge.from_qflat(charge_info, charges[order]).bunch()[1]
+        for charges, order in zip(bonds, orders, strict=True)
+    ]
+    tensors = [
+        tenpy.Array.from_ndarray(
+            mpo.tensor(i)[np.ix_(orders[i], orders[i + 1])],
+            [legs[i], legs[i + 1].conj(), site.leg, site.leg.conj()],
+            qtotal=charge_info.make_valid(),
+            cutoff=0,
+            labels=["wL", "wR", "p", "p*"],
+        ).ipurge_zeros(cutoff=0)
+        for i, site in enumerate(sites)
+    ]
+    operator = tenpy.MPO(
+        sites,
+        tensors,
+        bc=lattice.bc_MPS,
+        IdL=[int(order.argmin()) for order in orders],
+        IdR=[int(order.argmax()) for order in orders],
+        mps_unit_cell_width=int(chain.rings),
+    )
+    return tenpy.MPOModel(lattice, operator)
+
+
+def _lattice(tenpy: Any, chain: Chain, charge_info: Any) -> Any:
+    """A one-dimensional lattice whose unit cell is a ring, so that its MPS order is the chain's."""
+    ring = chain.sites[: chain.ring_size]
+    shift = {orbital: index / (2 * len(chain.orbitals)) for index, orbital in enumerate(chain.orbitals)}
+    return tenpy.Lattice(
+        [int(chain.rings)],
+        [_site(tenpy, site, charge_info) for site in ring],
+        bc="open" if chain.finite else "periodic",
+        bc_MPS="finite" if chain.finite else "infinite",
+        basis=[[1.0, 0.0]],
+        positions=[[shift[site.orbital], site.label] for site in ring],
+    )
+
+
+def _site(tenpy: Any, site: Site, charge_info: Any) -> Any:
+    fermion = tenpy.FermionSite(conserve=None)
+    charges = charge_info.make_valid([[0] * len(site.charge), site.charge])
+    fermion.change_charge(tenpy.LegCharge.from_qflat(charge_info, charges))
+    # With this TeNPy can apply a single creation operator to a state.
+    counter = next((name for name in charge_info.names if name in ("N", "parity")), None)
+    if counter is not None:
+        fermion.charge_to_JW_parity = np.array([int(name == counter) for name in charge_info.names])
+    return fermion
