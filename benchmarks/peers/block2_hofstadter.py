@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyblock2.driver.core import DMRGDriver, MPOAlgorithmTypes, SymmetryTypes
 
-from .problem import CELL, Sweep, ring_energies
+from .problem import Sweep, ring_energies
 
 #: block2 keys an operator's charge on its letter, so each momentum has its own pair. I is the identity.
 _CREATE = string.ascii_uppercase.replace("I", "")

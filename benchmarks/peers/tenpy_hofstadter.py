@@ -42,7 +42,7 @@ def build_model(Ly: int, V: float = 0.1) -> Hofstadter:
 
 
 def starting_occupations(Ly: int, filling: str = "1/3") -> list[int]:
-    """Every m-th orbital of the lowest band, for a filling of 1/3m, on the ring nearest its guiding centre."""
+    """For a filling of 1/(3m), every m-th orbital of the lowest band, on the ring nearest its centre."""
     step = 1 / (CELL * Fraction(filling))
     if step.denominator != 1 or Ly % step:
         raise ValueError(f"The filling must be 1/(3m) with m dividing Ly={Ly}, not {filling}.")
