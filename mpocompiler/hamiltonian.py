@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -17,6 +18,9 @@ from .notation import monomial_text
 from .parameters import Params, did_you_mean, free_parameters, parse_params, substitute
 from .precision import evaluate
 from .terms import Term, canonical, merge, x, y
+
+if TYPE_CHECKING:
+    from .symbolic.equation import MixedHamiltonian
 
 
 class Hamiltonian:
@@ -66,6 +70,15 @@ class Hamiltonian:
     def bound_terms(self, params: Params | None = None) -> tuple[Term, ...]:
         """`terms` with every parameter replaced by its value, and without those that then vanish."""
         return substitute(self.terms, self.parameter_values(params))
+
+    def fourier(self, cylinder: Cylinder, params: Params | None = None) -> "MixedHamiltonian":
+        """H in the basis (x, k). It prints as sums over momenta, and `.expand()` lists the terms.
+
+        Parameters stay free, except for those that `params` gives.
+        """
+        from .symbolic.equation import MixedHamiltonian
+
+        return MixedHamiltonian.of(self, cylinder, params)
 
     def machine(self, cylinder: Cylinder, *, basis: str = "mixed") -> Machine:
         """The raw machine, with exact weights and the parameters left free.

@@ -1,6 +1,6 @@
 """The finite state machine of a Hamiltonian on a cylinder, and the passes that lead to its MPO."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -26,6 +26,9 @@ from .trim import alive, trim
 if TYPE_CHECKING:
     import networkx as nx
 
+    from .algebra import Expression
+    from .drawing.diagram import Diagram
+    from .files import PathLike
     from .hamiltonian import Hamiltonian
 
 _PASSES = {"trim": trim, "to_real": rotate, "minimize": minimize}
@@ -108,6 +111,69 @@ class Machine:
         params = {name: sp.sstr(with_decimals(value), full_prec=False) for name, value in self.values.items()}
         return emit(self.network, str(self.hamiltonian.expr), params)
 
+    def matrix(self, site: int) -> sp.ImmutableMatrix:
+        """W on `site` as a sympy matrix, with a row for each state to its left: R first and F last.
+
+        Its entries are weights times the non-commuting symbols 𝟙, σᶻ, n, σ⁻ (which creates) and σ⁺.
+        """
+        from .symbolic.matrix import operator_matrix
+
+        return operator_matrix(self.network, site)
+
+    def coefficient(self, string: "str | Expression") -> sp.Expr:
+        """The coefficient in H of a product of fermion operators, from the sum over its paths.
+
+        `string` names sites of the chain, as in "c†0 n1 c2" (or "cdag0 n1 c2"), or is a product of operators
+        at integer (x, k), or (x, y) in the real basis. The order of the factors counts for the sign. H is
+        taken as a sum of products that put one of 1, c†, c and n on each site.
+        """
+        from .symbolic.paths import follow
+
+        return follow(self.network, string).coefficient
+
+    def draw(
+        self,
+        path: "PathLike | None" = None,
+        *,
+        sites: Sequence[int] | None = None,
+        term: "int | Expression | Sequence[int | Expression] | None" = None,
+        coarse: bool = False,
+        highlight: "str | Expression | Sequence[str | Expression] | None" = None,
+        isolate: bool = False,
+        matrix: int | None = None,
+        title: str | None = None,
+        max_edges: int | None = None,
+    ) -> "Diagram":
+        """A picture of the machine, which is also written to `path` (.svg, .png, .pdf or .dot) if given.
+
+        Args:
+            sites: consecutive sites, such as `range(2, 5)`. The default is the cell, or the rings that
+                `highlight` touches.
+            term: draw only this part of H: an expression, an index into `H.terms`, or a list of them.
+            coarse: fold sites and momenta away.
+            highlight: mark the paths of a string, given as for `coefficient`, or of a list of strings.
+            isolate: draw no paths but the highlighted ones.
+            matrix: add the matrix of this site below.
+            title: replaces the title; "" leaves it out.
+            max_edges: a picture with more edges (400, by default) raises ModelError.
+        """
+        from .drawing.views import view
+
+        diagram = view(
+            self,
+            sites=sites,
+            term=term,
+            coarse=coarse,
+            highlight=highlight,
+            isolate=isolate,
+            matrix=matrix,
+            title=title,
+            max_edges=max_edges,
+        )
+        if path is not None:
+            diagram.save(path)
+        return diagram
+
     @cached_property
     def graph(self) -> "nx.MultiDiGraph":
         """The machine as a frozen networkx graph, periodic on an infinite cylinder.
@@ -152,6 +218,11 @@ class Machine:
             f"<Machine ({', '.join(self.passes) or 'raw'}): Ly={chain.Ly}, {chain.rings} rings, "
             f"{chain.basis} basis, D≤{max(self.bond_dims)}{free}>"
         )
+
+    def _repr_svg_(self) -> str:
+        from .drawing.views import notebook_svg
+
+        return notebook_svg(self)
 
     def _apply(self, name: str) -> "Machine":
         return replace(self, network=_PASSES[name](self.network), passes=(*self.passes, name))

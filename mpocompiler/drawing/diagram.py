@@ -1,0 +1,86 @@
+"""What a picture shows, free of any geometry, and the files that it can become."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import ModelError
+from ..files import PathLike, atomic_write
+
+FORMATS = ("svg", "png", "pdf", "dot")
+
+
+class Node(NamedTuple):
+    """A state. Nodes of one `row` lie on one line; without rows, each column is ordered to avoid crossings."""
+
+    column: int
+    row: int | None
+    #: The lines of its label.
+    label: tuple[str, ...]
+    fill: str
+    outline: str
+    ink: str
+
+
+class Edge(NamedTuple):
+    """A transition between two nodes, given by their indices. It leads to a later column, or is a loop."""
+
+    left: int
+    right: int
+    label: str
+    colour: str
+    bold: bool = False
+
+
+class Note(NamedTuple):
+    """A line of the legend."""
+
+    text: str
+    colour: str
+
+
+@dataclass(frozen=True, repr=False)
+class Diagram:
+    """A picture of a machine. Made by `Machine.draw`; it displays itself in a notebook."""
+
+    title: str
+    nodes: tuple[Node, ...]
+    edges: tuple[Edge, ...]
+    #: The heading between each column and the next.
+    headings: tuple[str, ...]
+    notes: tuple[Note, ...]
+    #: The rows of a matrix to show below, with its own headings in the first row and column.
+    table: tuple[tuple[str, ...], ...] = ()
+
+    def render(self, format: str) -> bytes:
+        """The content of an "svg", "png", "pdf" or "dot" file. Equal diagrams give equal bytes."""
+        from .dot import to_dot
+
+        if format not in FORMATS:
+            raise ModelError(f"There is no picture format {format!r}. Use one of {', '.join(FORMATS)}.")
+        if format == "dot":
+            return to_dot(self).encode()
+        from .paint import paint
+
+        return paint(self, format)
+
+    def save(self, path: PathLike) -> None:
+        """Write the picture atomically, in the format that the suffix of `path` names."""
+        content = self.render(format_of(path))
+        with atomic_write(path) as file:
+            file.write(content)
+
+    def __repr__(self) -> str:
+        return f"<Diagram: {self.title}; {len(self.nodes)} states, {len(self.edges)} edges>"
+
+    def _repr_svg_(self) -> str:
+        return self.render("svg").decode()
+
+
+def format_of(path: PathLike) -> str:
+    """The picture format that the suffix of `path` names."""
+    format = Path(path).suffix[1:].lower() if isinstance(path, str | os.PathLike) else None
+    if format not in FORMATS:
+        raise ModelError(f"Cannot tell the picture format of {path!r}. End it in .svg, .png, .pdf or .dot.")
+    return format

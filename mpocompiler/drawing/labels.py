@@ -1,0 +1,172 @@
+"""The labels of a machine's states and edges, and the legend that explains them."""
+
+import string
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from .. import notation
+from ..jordan_wigner import SiteOperator
+from ..network import NO_STRAND, PARTS
+from ..strands import Role
+from ..symbolic.matrix import SPIN_NAMES
+from ..symbolic.names import visible
+from ..symbolic.paths import Paths
+from ..symbolic.sites import weight_on
+from ..symbolic.sums import shortest
+from ..terms import Term
+from . import colours
+from .diagram import Node
+from .weights import FLAT, Wave, WeightWriter
+
+if TYPE_CHECKING:
+    from ..machine import Machine
+
+#: A longer weight gets a name, and is written out in the legend.
+MAX_WEIGHT_LENGTH = 36
+_LETTERS = [letter for letter in string.ascii_uppercase if letter not in "FIKLNR"]
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+
+
+class Labels:
+    """Writes the labels of one picture, and remembers which names the legend has to explain."""
+
+    def __init__(self, machine: "Machine") -> None:
+        self.network, self.chain = machine.network, machine.chain
+        self.minimal = "minimize" in machine.passes
+        self.rotated = "to_real" in machine.passes
+        self.mixed = self.chain.basis == "mixed"
+        self.writer = WeightWriter(self.chain.Ly, self.mixed, {str(symbol) for symbol in machine.parameters})
+        self._letters: dict[int, str] = {}
+        self._long_weights: dict[str, str] = {}
+
+    def node(
+        self, state: int, column: int, row: int | None, *, dead: bool = False, folded: bool = False
+    ) -> Node:
+        """The node of a state: its name above its charges. A `folded` one has no momentum and no y."""
+        _, strand, _, _, memory, _ = self.network.states[state].tolist()
+        if strand == NO_STRAND:
+            return Node(column, row, (self.name(state),), colours.PAPER, colours.INK, colours.INK)
+        charges = dict(zip(self.chain.charges, self.network.charges[state].tolist(), strict=True))
+        momentum, outline = charges.pop("K", None), colours.QUIET
+        written = [f"{charge:+}".replace("-", "−") if charge else "0" for charge in charges.values()]
+        second = ",".join(written)
+        if momentum is not None and not folded:
+            outline = colours.momentum_outline(momentum, self.chain.moduli[self.chain.charges.index("K")])
+            second += f"  K={momentum}"
+        elif not (self.mixed or self.minimal or folded) and self.chain.Ly > 1:
+            second += f"  y={memory}"
+        label = (self.name(state), second)
+        if dead:
+            return Node(column, row, label, colours.DEAD_FILL, colours.DEAD, colours.DEAD)
+        return Node(column, row, label, colours.charge_fill(list(charges.values())), outline, colours.INK)
+
+    def name(self, state: int) -> str:
+        """R, F, or a term's letter with the operators placed so far. A minimal state has its index."""
+        _, strand, _, placed, _, part = self.network.states[state].tolist()
+        if strand == NO_STRAND:
+            return "RF"[state // self.network.n_bonds]
+        if self.minimal:
+            return str(self.network.positions[state])
+        cycle, letter = divmod(len(self._letters), len(_LETTERS))
+        head = self._letters.setdefault(strand, _LETTERS[letter] + str(cycle or ""))
+        separator = "," if len(self.network.strands[strand].operators) > 9 else ""
+        done = separator.join(str(index + 1) for index in range(placed.bit_length()) if placed >> index & 1)
+        return head + done.translate(_SUBSCRIPTS) + (f" {PARTS[part]}" if part else "")
+
+    def edge(self, edge: int, site: int) -> str:
+        """The weight and the operator of an edge on `site`."""
+        label = self.chain.sites[site % len(self.chain.sites)].label
+        kind, rate = self.wave(edge)
+        wave = self.writer.wave(kind, rate * label)
+        weight = self.writer.write(
+            weight_on(self.network, self.network.edges["weight"][edge], site),
+            power=self.power(edge),
+            divisor=wave.at(self.writer.angle),
+            factor=wave.text(self.writer.alpha),
+        )
+        return self.entry(weight, SPIN_NAMES[SiteOperator(self.network.edges["operator"][edge])])
+
+    def entry(self, weight: str, operator: str) -> str:
+        """A weight in front of an operator."""
+        if len(weight) > MAX_WEIGHT_LENGTH:
+            name = "w" + str(len(self._long_weights) + 1).translate(_SUBSCRIPTS)
+            weight = self._long_weights.setdefault(weight, name)
+        return {"1": "", "−1": "−"}.get(weight, f"{weight} ") + operator
+
+    def wave(self, edge: int) -> Wave:
+        """The factor of an edge's weight that comes from the Fourier transform, as a function of k."""
+        left, right, _, _, number = self.network.edges[edge].tolist()
+        if number == NO_STRAND or not self.mixed:
+            return FLAT
+        strand = self.network.strands[number]
+        before, after = self.network.states[[left, right]]
+        closes = after["strand"] == NO_STRAND
+        newly = ~before["placed"] & (-1 if closes else after["placed"])
+        placed = (each for index, each in enumerate(strand.operators) if newly >> index & 1)
+        rate = shortest(-sum(each.created * each.dy for each in placed), self.chain.Ly)
+        if not self.rotated or strand.role is Role.COMPLEX:
+            return Wave("exp", rate)
+        if closes and any(weight.value.imag for row in strand.closing.values() for weight in row.values()):
+            return FLAT  # The phase of the coefficient is inside the same cosine.
+        crosses = (PARTS[before["part"]] == "sin") != (PARTS[after["part"]] == "sin")
+        return Wave("sin" if crosses else "cos", abs(rate))
+
+    def power(self, edge: int) -> int:
+        """The power of 1/L that the Fourier transform leaves on an edge."""
+        _, right, _, _, strand = self.network.edges[edge].tolist()
+        if strand == NO_STRAND or self.network.states["strand"][right] != NO_STRAND:
+            return 0
+        return self._power(len(self.network.strands[strand].operators))
+
+    def heading(self, site: int) -> str:
+        """The number of a site above its ring, momentum and orbital."""
+        cell, within = divmod(site, len(self.chain.sites))
+        ring, label, orbital, _ = self.chain.sites[within]
+        words = [f"x={ring + cell * self.chain.rings}"]
+        if self.chain.Ly > 1:
+            words.append(f"{'k' if self.mixed else 'y'}={label}")
+        if len(self.chain.orbitals) > 1:
+            words.append(visible(orbital))
+        return f"site {site}\n{' '.join(words)}"
+
+    def totals(self, paths: Paths) -> Iterator[str]:
+        """What the paths of a string add up to, for the spin operators and for the fermions."""
+        power = self._power(len(paths.factors))
+        spins = " ".join(SPIN_NAMES[each] + _subscript(site) for site, each in paths.operators.items())
+        fermions = " ".join(("c†" if dagger else "c") + _subscript(site) for site, dagger in paths.factors)
+        weight, coefficient = (
+            self.writer.write(each, power=power) for each in (paths.weight, paths.coefficient)
+        )
+        yield f"The paths of {spins} add up to {weight}."
+        minus = "minus " * (paths.sign < 0)
+        yield f"That string is {minus}{fermions}, so this product has the coefficient {coefficient} in H."
+
+    def legend(self) -> Iterator[str]:
+        """The lines that explain the labels written so far."""
+        charges = ", ".join(visible(name) for name in self.chain.charges if name != "K")
+        name = (
+            "its index on the bond" if self.minimal else "its term, with the operators placed as subscripts"
+        )
+        yield f"A state shows {name}, above the charge ({charges}) created to its left."
+        for strand, letter in self._letters.items():
+            yield f"{letter}:  {self._product(strand)}"
+        for weight, short in self._long_weights.items():
+            yield f"{short} = {weight}"
+        L, alpha = self.writer.L, self.writer.alpha
+        units = f";  {L} = {self.chain.Ly},  {alpha} = 2π/{L}" if self.mixed and self.chain.Ly > 1 else ""
+        yield f"σ⁻ creates, σ⁺ annihilates, σᶻ = 1 − 2n{units}"
+
+    def _product(self, strand: int) -> str:
+        """The operators one by one, so that they can be counted; a pair never prints as n."""
+        operators = self.network.strands[strand].operators
+        nearest = (each._replace(dy=shortest(each.dy, self.chain.Ly)) for each in operators)
+        return visible(" ".join(notation.text([Term(sp.S.One, (each,))]) for each in nearest))
+
+    def _power(self, n_operators: int) -> int:
+        return max(n_operators // 2 - 1, 0) if self.mixed and self.chain.Ly > 1 else 0
+
+
+def _subscript(number: int) -> str:
+    return str(number).translate(_SUBSCRIPTS).replace("-", "₋")

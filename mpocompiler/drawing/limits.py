@@ -1,0 +1,19 @@
+"""Refuse a picture that nobody could read, before any weight is written out."""
+
+from ..errors import ModelError
+
+MAX_EDGES = 400
+
+
+class TooLarge(ModelError):
+    """A picture would have more edges than it may."""
+
+
+def check_edges(count: int, limit: int) -> None:
+    """Raise TooLarge if a picture has `count` edges, or more, and that is above the limit."""
+    if count > limit:
+        raise TooLarge(
+            f"This picture is too large to read: it has more than {limit:,} edges. Draw a window "
+            "(sites=range(0, 2)), one term of H (term=0), the coarse-grained view (coarse=True), the paths of "
+            "one string (highlight='c†0 c1') or a later stage (.trim(), .minimize()), or raise max_edges."
+        )

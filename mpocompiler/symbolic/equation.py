@@ -1,0 +1,183 @@
+"""A Hamiltonian in mixed space, and how it prints."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import sympy as sp
+
+from ..algebra import Expression
+from ..cell import check_ring_closes, find_rings
+from ..couplings import twisted
+from ..cylinder import Cylinder
+from ..errors import ModelError
+from ..notation import with_decimals
+from ..parameters import Params, free_parameters, parse_params, substitute
+from ..terms import Term, canonical, merge, x, y
+from ..values import parse_real
+from .expansion import expand
+from .names import latex, latex_name, unused, visible
+from .sums import Factor, MomentumSum, momentum_sums
+
+if TYPE_CHECKING:
+    from ..hamiltonian import Hamiltonian
+
+
+class _Style(NamedTuple):
+    """What differs between text and LaTeX. The templates are for `str.format`."""
+
+    scalar: Callable[[sp.Expr], str]
+    name: Callable[[str], str]
+    #: By kind; each takes the orbital and the place.
+    operators: dict[str, str]
+    sum: str
+    brackets: str
+    plus_conjugate: str
+
+
+_TEXT = _Style(
+    scalar=lambda scalar: visible(sp.sstr(scalar, full_prec=False)),
+    name=visible,
+    operators={"c": "{}({})", "c†": "{}†({})", "n": "n_{}({})"},
+    sum="Σ_{{{}}}",
+    brackets="({})",
+    plus_conjugate="[{} + H.c.]",
+)
+_LATEX = _Style(
+    scalar=latex,
+    name=latex_name,
+    operators={"c": "{{{}}}_{{{}}}", "c†": r"{{{}}}^{{\dagger}}_{{{}}}", "n": "n^{{{}}}_{{{}}}"},
+    sum=r"\sum_{{{}}}",
+    brackets=r"\left({}\right)",
+    plus_conjugate=r"\left[{} + \mathrm{{H.c.}}\right]",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MixedHamiltonian:
+    """H in the basis (x, k), as sums over momenta. Made by `Hamiltonian.fourier`; prints as text and LaTeX.
+
+    In the sums, momenta are angles: multiples of 2π/L, where L is Ly. A twist appears in the coefficients.
+    """
+
+    cylinder: Cylinder
+    #: The real-space terms, canonical on this cylinder and with the twist applied.
+    terms: tuple[Term, ...]
+    #: The length of a finite cylinder; None for an infinite one.
+    rings: int | None
+
+    @classmethod
+    def of(cls, hamiltonian: "Hamiltonian", cylinder: Cylinder, params: Params | None) -> "MixedHamiltonian":
+        """The transform of `hamiltonian`, with values for the parameters that `params` names."""
+        products = substitute(hamiltonian.expr.products, parse_params(hamiltonian.parameters, params))
+        if not isinstance(cylinder, Cylinder):
+            raise ModelError(f"Expected a cylinder, such as Cylinder(Ly=6), not {cylinder!r}.")
+        if cylinder.twist and any(sum(each.created for each in term.operators) for term in products):
+            raise ModelError("A twist needs a conserved particle number. Use twist=0, or remove the pairing.")
+        check_ring_closes(products, cylinder.Ly)
+        twist = parse_real(cylinder.twist, "twist")
+        terms = merge(canonical(twisted(products, twist, cylinder.Ly), cylinder.Ly))
+        rings = find_rings(terms, cylinder)
+        if not cylinder.finite or rings is None:
+            return cls(cylinder, terms, None)
+        return cls(cylinder, tuple(term for term in terms if term.span < rings), rings)
+
+    @cached_property
+    def L(self) -> sp.Symbol:
+        """The symbol that stands for Ly in `sums`."""
+        return sp.Symbol(unused("L", self._parameter_names), positive=True)
+
+    @cached_property
+    def sums(self) -> tuple[MomentumSum, ...]:
+        """The lines of the printed equation."""
+        return tuple(momentum_sums(self.terms, self.cylinder.Ly, self.L, self._parameter_names))
+
+    def expand(self) -> Expression:
+        """The normal-ordered terms, in which `c(x, 3)` is the orbital with momentum 3 · 2π/Ly on ring x.
+
+        They are still to be summed over x: on a finite cylinder, wherever they lie wholly inside.
+        """
+        return Expression(expand(self.terms, self.cylinder.Ly))
+
+    def latex(self) -> str:
+        """The equation as an `aligned` environment, without the enclosing dollar signs."""
+        first, *others = self._lines(_LATEX)
+        L = latex(self.L)
+        legend = [
+            f"{L} = {self.cylinder.Ly}",
+            *self._definitions(_LATEX, rf"\in \frac{{2\pi}}{{{L}}} \mathbb{{Z}}_{{{L}}}"),
+        ]
+        lines = [f"H ={{}} & {first}", *(f"& {line}" for line in others), "& " + r", \quad ".join(legend)]
+        return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+    def __repr__(self) -> str:
+        legend = [
+            f"{self.L} = {self.cylinder.Ly}",
+            *self._definitions(_TEXT, f"∈ (2π/{self.L})·{{0 … {self.L}-1}}"),
+        ]
+        return "H = " + "\n    ".join(self._lines(_TEXT)) + "\nwith " + ";  ".join(legend)
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+    @property
+    def _parameter_names(self) -> set[str]:
+        return {str(symbol) for symbol in free_parameters(self.terms)}
+
+    def _lines(self, style: _Style) -> list[str]:
+        lines = [self._line(each, style) for each in self.sums] or ["0"]
+        return [lines[0].removeprefix("+ "), *lines[1:]]
+
+    def _line(self, line: MomentumSum, style: _Style) -> str:
+        outside, inside = line.coefficient.as_independent(x, y, *line.indices, as_Add=False)
+        sign = "+"
+        if outside.could_extract_minus_sign():
+            sign, outside = "-", -outside
+        if line.plus_conjugate and not outside.is_real:
+            outside, inside = sp.S.One, outside * inside
+
+        words = [*_scalar(inside, style), *(_operator(factor, line.x, style) for factor in line.factors)]
+        summand = " ".join(words) or "1"
+        if line.plus_conjugate:
+            summand = style.plus_conjugate.format(summand)
+        indices = [style.scalar(index) for index in line.indices]
+        sums = []
+        if line.x is None and self.rings is None:
+            indices.insert(0, "x")
+        elif line.x is None and self.rings:
+            last = self.rings - 1 - max((factor.dx for factor in line.factors), default=0)
+            sums.append(style.sum.format("x=0") + f"^{{{last}}}")
+        if indices:
+            sums.append(style.sum.format(",".join(indices)))
+        return " ".join([sign, *_scalar(outside, style), *sums, summand])
+
+    def _definitions(self, style: _Style, momentum_range: str) -> list[str]:
+        """The range of the momenta, and the meaning of each density that occurs."""
+        momenta = dict.fromkeys(index for line in self.sums for index in line.indices if index != y)
+        definitions = [f"{', '.join(map(style.scalar, momenta))} {momentum_range}"] if momenta else []
+        k, q = (sp.Symbol(unused(name, self._parameter_names)) for name in "kq")
+        factors = (factor for line in self.sums for factor in line.factors)
+        for orbital in dict.fromkeys(factor.orbital for factor in factors if factor.kind == "n"):
+            n, creator, annihilator = (
+                _operator(Factor(kind, orbital, 0, momentum), None, style)
+                for kind, momentum in (("n", q), ("c†", k + q), ("c", k))
+            )
+            definitions.append(f"{n} = {style.sum.format(style.scalar(k))} {creator} {annihilator}")
+        return definitions
+
+
+def _scalar(scalar: sp.Expr, style: _Style) -> Sequence[str]:
+    """`scalar` as a factor: nothing for 1, and in brackets if it would read as a sum."""
+    if scalar == 1:
+        return []
+    written = style.scalar(with_decimals(scalar))
+    return [style.brackets.format(written) if scalar.is_Add or written.startswith("-") else written]
+
+
+def _operator(factor: Factor, ring: int | None, style: _Style) -> str:
+    along = (x if ring is None else sp.Integer(ring)) + factor.dx
+    place = ",".join(
+        style.scalar(each).replace(" + ", "+").replace(" - ", "-") for each in (along, factor.momentum)
+    )
+    return style.operators[factor.kind].format(style.name(factor.orbital), place)
