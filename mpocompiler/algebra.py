@@ -1,6 +1,7 @@
 """The language in which models are written: fermion operators, their sums and their products."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import sympy as sp
 
@@ -44,8 +45,7 @@ class Fermion:
 class Expression:
     """A sum of products of fermion operators, with sympy coefficients.
 
-    `products` keeps the operators in the order in which they were written, because which of them coincide
-    is known only once the ring has a size. `fermions` lists the orbitals that were used.
+    `products` lists its terms, and `fermions` the orbitals that were used.
 
     A number added to operators at fixed coordinates, as in `c.n(0, 0) - 1/2`, is fixed with them and counts
     once. Any other number is a density, and counts once for each lattice site.
@@ -54,8 +54,13 @@ class Expression:
     __array_ufunc__ = None  # Makes numpy scalars defer to the reflected operators below.
 
     def __init__(self, products: Iterable[Term] = (), fermions: Iterable[Fermion] = ()) -> None:
-        self.products = merge(products)
+        self._terms = {term[1:]: term for term in merge(products)}
         self.fermions = tuple(dict.fromkeys(fermions))
+
+    @cached_property
+    def products(self) -> tuple[Term, ...]:
+        """The terms as written, since which operators coincide depends on the size of the ring."""
+        return tuple(self._terms.values())
 
     @property
     def dag(self) -> "Expression":
@@ -79,7 +84,12 @@ class Expression:
         addend = self._lift(other)
         if addend is None:
             return NotImplemented
-        return Expression(self.products + addend.products, self.fermions + addend.fermions)
+        # Merging only what overlaps keeps `sum()` over thousands of terms fast.
+        result = Expression((), self.fermions + addend.fermions)
+        result._terms = self._terms.copy()
+        overlap = [result._terms.pop(key) for key in addend._terms if key in self._terms]
+        result._terms |= Expression([*overlap, *addend.products])._terms
+        return result
 
     def __radd__(self, other: object) -> "Expression":
         addend = self._lift(other)

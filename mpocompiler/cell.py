@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from itertools import product
 
 import sympy as sp
 
@@ -99,21 +100,18 @@ def _shortest_period(term: Term, axis: sp.Symbol) -> int | None:
     if period == 1 or other_period is None or period * other_period > MAX_PERIOD:
         return period
 
-    def values(position: int) -> list[Number]:
-        places = ({axis.name: sp.Integer(position), other.name: sp.Integer(n)} for n in range(other_period))
-        return [evaluate(coefficient_at(term, place)) for place in places]
-
-    rows = [values(position) for position in range(period)]
     noise = noise_of([term.coefficient])
-    return next(
-        step
-        for step in sp.divisors(period)
-        if not any(
-            total([first, -second], noise)
-            for row, later in zip(rows, rows[step:], strict=False)
-            for first, second in zip(row, later, strict=True)
+
+    def value(position: int, across: int) -> Number:
+        return evaluate(
+            coefficient_at(term, {axis.name: sp.Integer(position), other.name: sp.Integer(across)})
         )
-    )
+
+    def repeats_after(step: int) -> bool:
+        places = product(range(period - step), range(other_period))
+        return not any(total([value(n, across), -value(n + step, across)], noise) for n, across in places)
+
+    return next(filter(repeats_after, sp.divisors(period)))
 
 
 def _some_period(scalar: sp.Expr, axis: sp.Symbol) -> int | None:

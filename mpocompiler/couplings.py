@@ -30,6 +30,8 @@ def tabulate(terms: Iterable[Term], Ly: int, rings: int | None, finite: bool, no
         for ring, profiles in sorted(parts[operators].items()):
             heights = range(max(map(len, profiles)))
             profile = tuple(Weight.sum([at(each, height) for each in profiles], noise) for height in heights)
+            if not operators:  # It makes no difference where on the ring a constant sits.
+                profile = (Weight.sum(profile, noise) * Weight.of(sp.Rational(1, len(profile))),)
             if any(profile):
                 couplings.setdefault(operators, {})[ring] = profile
     return couplings
@@ -40,8 +42,8 @@ def at(profile: Profile, height: int) -> Weight:
     return profile[height % len(profile)]
 
 
-def first_difference(first: Couplings, second: Couplings, tolerance: Decimal) -> Monomial | None:
-    """A monomial whose coefficients differ by more than `tolerance` times their largest, if there is one."""
+def first_difference(first: Couplings, second: Couplings, tolerance: Decimal) -> Term | None:
+    """A monomial and anchor where coefficients differ by more than `tolerance` times their largest."""
     for operators in first | second:
         left, right = first.get(operators, {}), second.get(operators, {})
         size = max(abs(weight.value) for profile in (*left.values(), *right.values()) for weight in profile)
@@ -49,7 +51,7 @@ def first_difference(first: Couplings, second: Couplings, tolerance: Decimal) ->
             ours, theirs = left.get(ring, (ZERO,)), right.get(ring, (ZERO,))
             for height in range(max(len(ours), len(theirs))):
                 if abs(at(ours, height).value + -at(theirs, height).value) > tolerance * size:
-                    return operators
+                    return Term(sp.S.One, operators, ring, height)
     return None
 
 
@@ -70,8 +72,7 @@ def _anchor_rings(term: Term, rings: int | None, finite: bool) -> list[tuple[int
 
 def _profile(term: Term, position: sp.Expr, Ly: int) -> Profile:
     def weight(height: int) -> Weight:
-        coefficient = coefficient_at(term, {"x": position, "y": sp.Integer(height)})
-        return Weight.of(coefficient)
+        return Weight.of(coefficient_at(term, {"x": position, "y": sp.Integer(height)}))
 
     if term.y is not None:
         return tuple(weight(height) if height == term.y else ZERO for height in range(Ly))

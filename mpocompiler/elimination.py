@@ -59,7 +59,7 @@ def find_basis(
     The basis consists of existing columns, which keeps the MPO sparse, unless that would take large
     coefficients or express a column through an older one. Then it is the echelon form, which does neither.
     The age of a column is the highest `age` among the states it comes from. `importance` is the size of what
-    follows each state; pivoting on it keeps weak couplings from being expressed as differences of strong ones.
+    follows each state; pivoting on it keeps a weak coupling from becoming a difference of strong ones.
     """
     column_age = {state: max((age[source] for source, _ in columns[state]), default=0) for state in columns}
     # At all times: column = residual + Σ by_residuals[pivot] · residual of pivot

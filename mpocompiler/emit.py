@@ -35,7 +35,7 @@ def emit(network: Network, model: str, params: Mapping[str, str]) -> MPO:
     if not any(site.imag.any() for site in values):
         values = [site.real.copy() for site in values]
     entries = tuple(
-        Entries(*np.array(order).T.copy(), site) for order, site in zip(indices, values, strict=True)
+        Entries._make([*np.array(order).T.copy(), site]) for order, site in zip(indices, values, strict=True)
     )
     charges = tuple(network.charges[network.layers[bond % network.n_bonds]] for bond in range(n_sites + 1))
     return MPO(network.chain, entries, charges, model, dict(params))

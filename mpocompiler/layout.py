@@ -1,9 +1,7 @@
-"""Put a Hamiltonian on a cylinder: check that it fits, find its cell and charges, and build the raw machine."""
+"""Put a Hamiltonian on a cylinder: check it, find its cell and charges, and build the raw machine."""
 
 from collections.abc import Sequence
 from decimal import Decimal
-
-import sympy as sp
 
 from .build import build
 from .cell import check_ring_closes, find_rings
@@ -69,14 +67,11 @@ def _check_twist_is_defined(terms: Sequence[Term]) -> None:
 
 def _check_hermitian(products: Sequence[Term], couplings: Couplings, grid: Grid) -> None:
     adjoint = grid.couplings([term.adjoint() for term in products])
-    operators = first_difference(couplings, adjoint, HERMITICITY_TOLERANCE)
-    if operators is None:
+    culprit = first_difference(couplings, adjoint, HERMITICITY_TOLERANCE)
+    if culprit is None:
         return
-    shortest = tuple(
-        each._replace(dy=(each.dy + grid.Ly // 2) % grid.Ly - grid.Ly // 2) for each in operators
-    )
-    name = monomial_text(Term(sp.S.One, shortest))
-    if operators not in adjoint:
+    name = _as_written(culprit, products, grid.Ly)
+    if culprit.operators not in adjoint:
         raise ModelError(
             f"H is not Hermitian at Ly={grid.Ly}: {name} has no conjugate partner. Add `term.dag`."
         )
@@ -84,3 +79,16 @@ def _check_hermitian(products: Sequence[Term], couplings: Couplings, grid: Grid)
         f"H is not Hermitian at Ly={grid.Ly}: the coefficient of {name} is not the complex conjugate of that "
         "of its partner. Write the pair as `term + term.dag`, with the coefficient inside `term`."
     )
+
+
+def _as_written(culprit: Term, products: Sequence[Term], Ly: int) -> str:
+    """Name a canonical monomial by the product it came from, if the user wrote one."""
+    for product in products:
+        for term in canonical([product], Ly):
+            if (
+                term.operators == culprit.operators
+                and term.x in (None, culprit.x)
+                and term.y in (None, culprit.y)
+            ):
+                return monomial_text(product if term.operators else term)
+    return monomial_text(culprit)

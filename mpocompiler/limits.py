@@ -10,16 +10,14 @@ from .terms import Term
 MAX_OPERATORS = 12
 MAX_RANGE = 256
 MAX_SITES = 200_000
-MAX_STATES = 20_000_000
+MAX_STATES = 10_000_000
 
 
 def check_term(term: Term) -> None:
     """Raise ModelError if a product, as written, is too long to be normal ordered and traced."""
-    modes = {(operator.orbital, operator.dx, operator.dy) for operator in term.operators}
     if len(set(term.operators)) > MAX_OPERATORS:
         raise ModelError(
-            f"{monomial_text(term)} has more than {MAX_OPERATORS} different operators, on {len(modes)} "
-            "orbitals. Leave it out, or use shorter products."
+            f"{monomial_text(term)} has more than {MAX_OPERATORS} different operators. Use shorter products."
         )
 
 
@@ -27,7 +25,7 @@ def check_size(terms: Sequence[Term], Ly: int, rings: int, n_orbitals: int, basi
     """Raise ModelError if the raw machine of these canonical terms may have too many states."""
     if rings * Ly * n_orbitals > MAX_SITES:
         raise ModelError(
-            f"{rings} rings of Ly={Ly} make a chain of more than {MAX_SITES} sites. Use fewer or smaller rings."
+            f"{rings} rings of Ly={Ly} make more than {MAX_SITES} sites. Use fewer or smaller rings."
         )
 
     def states(term: Term) -> int:

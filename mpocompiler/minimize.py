@@ -33,15 +33,14 @@ def minimize(network: Network) -> Network:
         _sweep(columns, direction, network.noise)
         columns = _mirror(columns)
 
-    edges, values = [], []
+    edges, weights = [], list[Weight]()
     for right, column in columns.items():
         for (left, operator), value in column.items():
-            edges.append((left, right, operator, len(values), NO_STRAND))
-            values.append(value)
-    weights = tuple(Weight.numeric(clean(value, network.noise)) for value in values)
+            edges.append((left, right, operator, len(weights), NO_STRAND))
+            weights.append(Weight.numeric(clean(value, network.noise)))
     kept = np.zeros(len(network.states), bool)
     kept[list(columns)] = True
-    return replace(network, edges=np.array(edges, EDGE), weights=weights).keeping(kept)
+    return replace(network, edges=np.array(edges, EDGE), weights=tuple(weights)).keeping(kept)
 
 
 def _sweep(columns: dict[int, Column], layers: list[list[int]], noise: Decimal) -> None:

@@ -64,11 +64,14 @@ def _sum(
 
 
 def _factors(term: Term) -> list[tuple[Operator, str]]:
-    """Each operator with its kind: "c", "c†", or "n" for a c† that is followed by its own c."""
+    """Each operator with its kind: "c", "c†", or "n" for a c† and its own c with only other n's between."""
     factors: list[tuple[Operator, str]] = []
     for operator in term.operators:
-        if not operator.dagger and factors[-1:] == [(operator._replace(dagger=True), "c†")]:
-            factors[-1] = (operator, "n")
+        last = len(factors) - 1
+        while last >= 0 and factors[last][1] == "n" and factors[last][0] != operator:
+            last -= 1
+        if last >= 0 and not operator.dagger and factors[last] == (operator._replace(dagger=True), "c†"):
+            factors[last] = (operator, "n")
         else:
             factors.append((operator, "c†" if operator.dagger else "c"))
     return factors

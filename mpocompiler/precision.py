@@ -13,6 +13,8 @@ from typing import ParamSpec, TypeVar
 import mpmath
 import sympy as sp
 
+from .errors import ModelError
+
 DIGITS = 57
 #: A sum that is this much smaller than its parts is zero, if the input was exact ...
 EXACT_NOISE = Decimal("1e-32")
@@ -110,7 +112,7 @@ def unit_root(step: int, steps: int) -> Number:
 @lru_cache(maxsize=4096)
 @precisely
 def evaluate(scalar: sp.Expr) -> Number:
-    """The value of an expression. Raises TypeError if it has none.
+    """The value of an expression. Raises ModelError if it has none.
 
     Free symbols take arbitrary but reproducible values, so that what vanishes is what vanishes identically.
     """
@@ -130,7 +132,7 @@ def _evaluate_number(number: sp.Expr) -> Number:
 def _digits(number: sp.Expr, digits: int) -> Complex:
     parts = number.evalf(digits, maxn=digits + 100).as_real_imag()
     if not all(part.is_Number and part.is_finite for part in parts):
-        raise TypeError(f"{number} is not a finite number")
+        raise ModelError(f"The coefficient {number} has no finite value. Write it with ordinary functions.")
     return Complex(*(Decimal(str(sp.Float(part, digits))) for part in parts))
 
 

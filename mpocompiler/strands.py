@@ -53,7 +53,7 @@ class Grid(NamedTuple):
 
 
 def make_strands(terms: Sequence[Term], couplings: Couplings, grid: Grid) -> list[Strand]:
-    """The strands of `terms`, whose couplings are given. If their sum is real, they come in conjugate pairs."""
+    """The strands of `terms`, which have these `couplings`. A real sum gives conjugate pairs."""
     mixed = grid.basis == "mixed"
     conjugates = [
         fourier.conjugate(term, grid.Ly)
@@ -86,9 +86,7 @@ def make_strands(terms: Sequence[Term], couplings: Couplings, grid: Grid) -> lis
 
 
 def _closing(profile: Profile, n_operators: int, grid: Grid) -> dict[int, Weight]:
-    if n_operators == 0:
-        # The constants of a ring add up, which is what momentum 0 holds.
-        return {0: total} if (total := fourier.harmonics(profile, 0, grid.Ly, grid.noise).get(0)) else {}
-    if grid.basis == "mixed":
+    # A constant is placed once for the whole ring, so it takes the sum over y in either basis.
+    if grid.basis == "mixed" or n_operators == 0:
         return fourier.harmonics(profile, n_operators, grid.Ly, grid.noise)
     return {height: at(profile, height) for height in range(grid.Ly) if at(profile, height)}

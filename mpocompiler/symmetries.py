@@ -20,7 +20,7 @@ class Symmetries(NamedTuple):
 
 
 def find_symmetries(monomials: Iterable[Monomial], orbitals: Sequence[str], K_modulus: int) -> Symmetries:
-    """The particle numbers that all `monomials` conserve, parity if they pair, and K unless its modulus is 1."""
+    """The particle numbers that `monomials` conserve, parity if they pair, and K if its modulus exceeds 1."""
     changes = {
         tuple(sum(each.created for each in operators if each.orbital == name) for name in orbitals)
         for operators in monomials

@@ -18,6 +18,8 @@ ROUNDING = 5e-16
 MAX_TEXT_LENGTH = 200
 MAX_EXPONENT = 400
 MAX_BITS = 2048
+#: Higher powers and roots are taken in floating point, since sympy can take very long to simplify them.
+MAX_EXACT_POWER = 64
 
 _NAMES = {"pi": sp.pi, "π": sp.pi, "e": sp.E, "E": sp.E, "I": sp.I, "i": sp.I, "j": sp.I}
 _FUNCTIONS = {"sqrt": sp.sqrt, "exp": sp.exp, "log": sp.log, "cos": sp.cos, "sin": sp.sin, "tan": sp.tan}
@@ -114,6 +116,10 @@ def _require_in_range(number: sp.Expr, what: str) -> None:
         raise ModelError(f"{what} is too large or has too many digits. Use units in which it is near 1.")
 
 
+def _is_high_power(exponent: sp.Expr) -> bool:
+    return exponent.is_Rational and max(abs(exponent.p), exponent.q) > MAX_EXACT_POWER
+
+
 def _parse_text(text: str, what: str) -> sp.Expr:
     if len(text) > MAX_TEXT_LENGTH:
         raise ModelError(f"{what} is longer than {MAX_TEXT_LENGTH} characters. {_EXAMPLES}")
@@ -123,6 +129,7 @@ def _parse_text(text: str, what: str) -> sp.Expr:
     )
 
     def walk(node: ast.expr) -> sp.Expr:
+        number: sp.Expr
         match node:
             case ast.Constant(value=int() | float() | complex() as value) if not isinstance(value, bool):
                 number = as_scalar(value, what)
@@ -138,13 +145,13 @@ def _parse_text(text: str, what: str) -> sp.Expr:
             case _:
                 raise unreadable
         _require_in_range(number, what)
-        return number
+        return number.evalf() if any(_is_high_power(power.exp) for power in number.atoms(sp.Pow)) else number
 
     def exponent(node: ast.expr) -> sp.Expr:
         number = walk(node)
-        if abs(complex(number)) > MAX_EXPONENT or any(part.q > 10**6 for part in number.atoms(sp.Rational)):
-            raise ModelError(f"{what} = {text!r} has too large or too long an exponent. {_EXAMPLES}")
-        return number
+        if abs(complex(number)) > MAX_EXPONENT:
+            raise ModelError(f"{what} = {text!r} has an exponent beyond {MAX_EXPONENT}. {_EXAMPLES}")
+        return number.evalf() if _is_high_power(number) or number.has(sp.log) else number
 
     try:
         tree = ast.parse(text.strip().replace("−", "-"), mode="eval")
