@@ -1,1 +1,9 @@
-"""DMRG on finite and infinite cylinders."""
+"""DMRG on finite and infinite cylinders, with particle numbers and momentum as conserved charges."""
+
+from .footprint import estimate_memory
+from .pumping import Pump, pump
+from .result import Result, Sweep
+from .solve import dmrg, idmrg
+from .state import State
+
+__all__ = ["Pump", "Result", "State", "Sweep", "dmrg", "estimate_memory", "idmrg", "pump"]

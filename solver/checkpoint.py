@@ -1,0 +1,147 @@
+"""Checkpoints: all that a run needs to go on exactly as if it had never stopped."""
+
+import hashlib
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..chain import Chain
+from ..errors import ModelError
+from ..files import PathLike, read_hdf5, restore_chain, store_chain, write_hdf5
+from ..mpo import MPO
+from . import storage
+from .canonical import cell_charge
+from .filling import Filling
+from .initial import chain_differences, sector_difference
+from .result import Result, Sweep, restore_json, store_json, store_result
+from .run import Log, Run, window_type
+from .state import State
+from .sweeps import Snapshot
+from .tensors import reduced
+
+if TYPE_CHECKING:
+    import h5py
+
+#: Sweeps go by without a checkpoint where writing would take more than this fraction of the time.
+WRITING_SHARE = 0.1
+_PARTS = ("centre", "behind", "near", "far", "previous")
+
+
+def fingerprint(mpo: MPO) -> str:
+    """A digest of every number in the MPO. Environments only fit the MPO that they were built from."""
+    digest = hashlib.sha256()
+    for entries in mpo.entries:
+        digest.update(
+            np.column_stack(entries[:4]).astype("<i8").tobytes() + entries.value.astype("<c16").tobytes()
+        )
+    return digest.hexdigest()
+
+
+class Saved(NamedTuple):
+    """A run read from a checkpoint. Its environments are of use only if it is `exact`."""
+
+    chain: Chain
+    snapshot: Snapshot
+    log: Log
+    exact: bool
+
+    @property
+    def state(self) -> State:
+        return State(self.chain, *window_type(self.chain).leave(self.snapshot))
+
+
+class Checkpoint:
+    """The file at `path`, for runs on `mpo`."""
+
+    def __init__(self, path: PathLike, mpo: MPO) -> None:
+        self.path, self.mpo, self._next_write = path, mpo, 0.0
+        self._identity = {"model": mpo.model, "params": dict(mpo.params), "fingerprint": fingerprint(mpo)}
+
+    def read(self, filling: Filling, fixed: Mapping[str, int], chi: int) -> Saved | None:
+        """The saved run, if there is one. Any other run is refused, so that it is not overwritten."""
+        if not os.path.exists(os.path.expanduser(self.path)):
+            return None
+        with read_hdf5(self.path, "checkpoint", storage.VERSION) as file:
+            chain, content = restore_chain(file), restore_json(file, "run")
+            snapshot = _restore_window(file, chain)
+            log = Log(
+                **content["log"] | {"history": [Sweep(*record) for record in content["log"]["history"]]}
+            )
+            exact = content["fingerprint"] == self._identity["fingerprint"]
+            difference = self._difference(chain, content["model"], content["params"], exact)
+
+        window = snapshot.far.left.charges[0] - (snapshot.previous or snapshot.centre).right.charges[0]
+        total = reduced(cell_charge(snapshot.tensors) if chain.finite else window, snapshot.far.left.moduli)
+        charges = dict(zip(chain.charges, total.tolist(), strict=True))
+        difference = difference or sector_difference(chain, charges, filling, fixed)
+        if not difference and chi < min(log.chi, log.history[-1].chi if log.history else 0):
+            difference = f"chi={log.history[-1].chi}, more than the {chi} asked for"
+        if difference:
+            raise ModelError(
+                f"The checkpoint {self.path} belongs to another run: it has {difference}. Give a new "
+                "checkpoint file. To start from the state in this one, pass it as `initial`."
+            )
+        return Saved(chain, snapshot, log, exact)
+
+    def _difference(self, chain: Chain, model: str, params: dict[str, str], exact: bool) -> str:
+        mpo = self.mpo
+        if not chain.finite and chain.rings % mpo.chain.rings == 0:
+            chain = replace(chain, rings=mpo.chain.rings)
+        if not exact and (model != mpo.model or not model):
+            return f"the model {model or 'of another MPO'}"
+        names = (
+            []
+            if exact
+            else [name for name in params | dict(mpo.params) if params.get(name) != mpo.params.get(name)]
+        )
+        changed = ", ".join(f"{name}={params.get(name)} instead of {mpo.params.get(name)}" for name in names)
+        return changed or chain_differences(chain, mpo.chain)
+
+    def write(self, run: Run, result: Result | None = None) -> None:
+        """Save `run` if that is due, and always if it has ended with `result`."""
+        started = time.perf_counter()
+        if result is None and started < self._next_write:
+            return
+        with write_hdf5(self.path, "checkpoint", storage.VERSION) as file:
+            store_json(file, "run", self._identity | {"options": asdict(run.options), "log": asdict(run.log)})
+            snapshot, group = run.window.snapshot(), file.create_group("window")
+            storage.store_tensors(group, snapshot.tensors)
+            for name in _PARTS:
+                if tensor := getattr(snapshot, name):
+                    storage.store_tensor(group, name, tensor)
+            if result:
+                store_result(file, result)
+            else:
+                store_chain(file, run.chain)
+        self._next_write = started + (time.perf_counter() - started) / WRITING_SHARE
+
+
+def _restore_window(file: "h5py.Group", chain: Chain) -> Snapshot:
+    group = file["window"]
+    parts = {name: storage.restore_tensor(group[name], chain) for name in _PARTS[: 4 if chain.finite else 5]}
+    window = Snapshot(storage.restore_tensors(group, chain), **parts)
+    chained = [
+        window.behind,
+        window.behind,
+        window.centre,
+        window.near,
+        window.near,
+        *window.tensors,
+        window.far,
+    ]
+    for first, second in zip(chained, [*chained[1:], window.far], strict=True):
+        storage.require_joined(first, second)
+    if window.previous:
+        storage.require_joined(window.behind, window.previous)
+        storage.require_joined(window.previous, window.far)
+    return window
+
+
+def state_of_window(file: "h5py.Group") -> State:
+    """The state in the checkpoint of a run that has not ended."""
+    chain = restore_chain(file)
+    return State(chain, *window_type(chain).leave(_restore_window(file, chain)))

@@ -1,0 +1,54 @@
+"""The lowest eigenvector of an effective Hamiltonian, in as few products as possible."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+#: Added to the denominators of the preconditioner, in units of the couplings.
+SHIFT = 0.1
+
+
+class Accuracy(NamedTuple):
+    """Stop after `steps` corrections, or when the residual has fallen by `factor` or below `floor`."""
+
+    steps: int
+    factor: float
+    floor: float
+
+
+def lowest(
+    apply: Callable[[np.ndarray], np.ndarray],
+    diagonal: np.ndarray,
+    vector: np.ndarray,
+    image: np.ndarray,
+    accuracy: Accuracy,
+    scale: float,
+) -> tuple[float, np.ndarray]:
+    """Improve the unit `vector`, whose product with H is `image`, by Davidson's method.
+
+    `scale` is the size of the couplings off the `diagonal`. Returns the energy and the new unit vector.
+    """
+    basis, images = np.empty((2, accuracy.steps + 1, len(vector)), vector.dtype)
+    projected = np.zeros((accuracy.steps + 1,) * 2, vector.dtype)
+    basis[0], images[0] = vector, image
+    energy = projected[0, 0] = np.vdot(vector, image).real
+    residual = image - energy * vector
+    goal = max(accuracy.factor * float(np.linalg.norm(residual)), accuracy.floor * scale)
+    # Kept positive, so that each correction leads downhill even far from the solution.
+    preconditioner = 1 / (np.maximum(diagonal - energy, 0) + SHIFT * scale)
+    for n in range(1, min(accuracy.steps + 1, len(vector))):
+        if np.linalg.norm(residual) <= goal:
+            break
+        correction = residual * preconditioner
+        for _ in range(2):
+            correction -= (basis[:n] @ correction.conj()).conj() @ basis[:n]
+        basis[n] = correction / np.linalg.norm(correction)
+        images[n] = apply(basis[n])
+        projected[n, : n + 1] = images[: n + 1] @ basis[n].conj()
+        energies, mixtures = np.linalg.eigh(projected[: n + 1, : n + 1])
+        # The phase of the start is kept, since an infinite sweep compares successive solutions.
+        mixture = mixtures[:, 0] * (np.sign(mixtures[0, 0]).conj() or 1)
+        energy, vector = energies[0], mixture @ basis[: n + 1]
+        residual = mixture @ images[: n + 1] - energy * vector
+    return float(energy), vector

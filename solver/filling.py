@@ -1,0 +1,121 @@
+"""From a filling to whole particle numbers, and the cell that they need."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from math import lcm
+from numbers import Rational
+
+import numpy as np
+
+from ..chain import Chain
+from ..errors import ModelError
+
+Number = str | int | float | Fraction | np.number
+Filling = Number | Mapping[str, Number] | None
+
+#: The most times that the MPO's cell is repeated to fit a filling.
+MOST_REPEATS = 64
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    """The particles in `repeats` cells of the MPO.
+
+    Each of `pools` is (orbital indices, number of particles shared among them). Orbitals that are in no
+    pool are paired, and have no fixed number.
+    """
+
+    repeats: int
+    pools: tuple[tuple[tuple[int, ...], int], ...]
+
+
+def species(chain: Chain) -> list[tuple[int, ...]]:
+    """The groups of orbitals whose particle number is conserved."""
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for orbital, charge in enumerate(chain.orbital_charges):
+        numbers = tuple(value for value, modulus in zip(charge, chain.moduli, strict=True) if not modulus)
+        if any(numbers):
+            groups.setdefault(numbers, []).append(orbital)
+    return [tuple(group) for group in groups.values()]
+
+
+def occupancy(chain: Chain, filling: Filling) -> Occupancy:
+    """Check `filling` against the charges of `chain`, and count the particles."""
+    groups, places = species(chain), chain.rings * chain.Ly
+    if not groups:
+        if filling is not None:
+            raise ModelError(
+                "H has pairing, so it conserves no particle number. Leave out `filling`; "
+                "a chemical potential in H sets the density."
+            )
+        return Occupancy(1, ())
+    if filling is None:
+        raise ModelError('H conserves particle number, so it needs a `filling`, such as filling="1/2".')
+
+    if isinstance(filling, Mapping):
+        by_orbital = _by_orbital(chain, groups, filling)
+        numbers = [places * sum((by_orbital[orbital] for orbital in group), Fraction()) for group in groups]
+        pools = list(zip(groups, numbers, strict=True))
+    else:
+        numbers = [places * len(group) * _fraction(filling, "filling") for group in groups]
+        pools = [(tuple(sorted(sum(groups, ()))), sum(numbers, Fraction()))]
+
+    if chain.finite:
+        for orbitals, number in pools:
+            if number.denominator != 1:
+                size = places * len(orbitals)
+                raise ModelError(
+                    f"filling={filling} puts {float(number):g} particles on {size} orbitals. "
+                    f"Use a whole number, such as {Fraction(int(number), size)} or {Fraction(int(number) + 1, size)}."
+                )
+        return Occupancy(1, tuple((orbitals, int(number)) for orbitals, number in pools))
+
+    # Every species must be able to take its own share: one electron a cell could only be fully polarised.
+    repeats = lcm(*(number.denominator for number in numbers))
+    if repeats > MOST_REPEATS:
+        near = ", ".join(
+            dict.fromkeys(
+                f'"{_simple(number / (places * len(group)))}"'
+                for group, number in zip(groups, numbers, strict=True)
+            )
+        )
+        raise ModelError(
+            f"filling={filling} needs a cell of {repeats * chain.rings} rings. Did you mean {near}? "
+            "If a long cell is intended, set it with Cylinder(rings=...)."
+        )
+    return Occupancy(repeats, tuple((orbitals, int(number * repeats)) for orbitals, number in pools))
+
+
+def _by_orbital(chain: Chain, groups: list[tuple[int, ...]], filling: Mapping) -> dict[int, Fraction]:
+    names = {chain.orbitals[orbital]: orbital for group in groups for orbital in group}
+    given = {getattr(key, "name", key): value for key, value in filling.items()}
+    if set(given) != set(names):
+        raise ModelError(
+            f"`filling` names the orbitals {list(given)}, but must name exactly {list(names)}. "
+            "Give a fraction for each, or one number for all."
+        )
+    return {names[name]: _fraction(value, f"filling[{name!r}]") for name, value in given.items()}
+
+
+def _fraction(value: object, what: str) -> Fraction:
+    if isinstance(value, Rational) and not isinstance(value, bool):
+        fraction = Fraction(int(value.numerator), int(value.denominator))
+    else:
+        from ..values import parse_real
+
+        fraction = Fraction(float(parse_real(value, what))).limit_denominator(10**6)
+    if not 0 <= fraction <= 1:
+        raise ModelError(
+            f"{what}={value} is not between 0 and 1. It is the fraction of orbitals occupied: "
+            "half filling is 1/2, also with spin."
+        )
+    return fraction
+
+
+def _simple(fraction: Fraction) -> Fraction:
+    """The simplest fraction within one percent of `fraction`, or a close one."""
+    guesses = (fraction.limit_denominator(limit) for limit in range(1, MOST_REPEATS + 1))
+    return next(
+        (g for g in guesses if abs(g - fraction) <= fraction / 100), fraction.limit_denominator(MOST_REPEATS)
+    )

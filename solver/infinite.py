@@ -1,0 +1,113 @@
+"""The window of an infinite cylinder: each pass leaves one more cell behind in an environment.
+
+This is the growing scheme of McCulloch, arXiv:0804.2509. Let Λ(n, m) be the bond matrix that joins a left
+environment of n cells to a right one of m. A pass to the left has put a cell between L(n) and R(m), and
+has ended with R(m+1) and Λ(n, m+1). The way back meets R(m+1) in place of R(m), through the link
+
+    Λ(n, m)⁻¹ Λ(n, m+1),
+
+and ends with L(n+1) and Λ(n+1, m+1). The energy gained is that of one cell: the growth energy.
+
+The last site must be optimised against the new environment. A single-site update only finds the states
+that match those ahead of it, so joining afterwards would interleave three runs that never agree.
+"""
+
+import numpy as np
+
+from .blocks import svd
+from .canonical import (
+    entropy_of,
+    orthogonalize,
+    periodic_gauge,
+    polar,
+    repeated,
+    right_orthogonalize,
+    schmidt_form,
+)
+from .environments import EffectiveHamiltonian, boundary, extend, moved
+from .operators import FINAL, READY, Cell, SiteOperator, mirrored
+from .sweeps import Snapshot, Tally, Window
+from .tensors import Tensor, no_shift
+
+#: Schmidt values below this are left out of Λ⁻¹, where they would only amplify noise.
+SMALLEST_INVERTED = 1e-7
+
+
+class InfiniteWindow(Window):
+    """One cell of an infinite chain under optimisation."""
+
+    @staticmethod
+    def enter(cell: Cell, tensors: list[Tensor], centre: Tensor) -> Snapshot:
+        # Both environments hold enough cells that the terms cut off at their far ends are out of reach.
+        size, dtype = len(tensors), centre.dtype
+        cells = -(-cell.reach // size)
+        charge = tensors[-1].right.charges[0] - tensors[0].left.charges[0]
+        operators = cell.operators * cells
+
+        start = centre.shifted(-cells * charge)
+        isometries, centres = orthogonalize(start, repeated(tensors, range(-cells, 0)))
+        behind = boundary(start.left, operators[0].behind, READY, 1, dtype)
+        behind = extend(behind, operators, [isometry.mirror() for isometry in isometries])
+
+        tensors, factors = right_orthogonalize(repeated(tensors, range(cells + 1)))
+        backwards = [tensor.mirror() for tensor in reversed(tensors)]
+        far = boundary(tensors[-1].right, operators[0].behind, FINAL, 1, dtype)
+        far = extend(far, mirrored(operators), backwards[:-size])
+        near = extend(far, mirrored(cell.operators), backwards[-size:])
+
+        centre, previous = (centres[-1] @ factor for factor in (factors[0], factors[size].shifted(-charge)))
+        hamiltonian = _bond_hamiltonian(behind, near, cell)
+        vector = hamiltonian.vector(centre.normalized())
+        behind = _lowered(behind, FINAL, np.vdot(vector, hamiltonian(vector)).real)
+        return Snapshot(tensors[:size], centre.normalized(), behind, near, far, previous.normalized())
+
+    @staticmethod
+    def leave(snapshot: Snapshot) -> tuple[list[Tensor], list[np.ndarray]]:
+        # The two ends of the cell have the bases of successive environments. The closest isometry joins them.
+        assert snapshot.previous is not None
+        charge = snapshot.far.left.charges[0] - snapshot.previous.right.charges[0]
+        link = (snapshot.previous.adjoint() @ snapshot.centre).map(polar).shifted(charge)
+        tensors = [*snapshot.tensors[:-1], snapshot.tensors[-1].times(link)]
+        backwards = [tensor.mirror() for tensor in reversed(tensors)]
+        gauge = periodic_gauge(Tensor.diagonal(link.right, 1, link.dtype), backwards)
+        return schmidt_form(gauge.isometries[::-1], snapshot.centre, periodic=True)
+
+    def _begin_pass(self) -> None:
+        assert self.previous is not None
+        charge = self.ahead[-1].left.charges[0] - self.previous.right.charges[0]
+        link = (self.previous.map(_inverse).mirror() @ self.centre).shifted(charge)
+        self.tensors[-1] = self.tensors[-1].times(link)
+        self.ahead[-1] = moved(self.ahead[0], link.right)
+        self.previous = self.centre.shifted(charge).mirror()
+
+    def _turn(self, centre: Tensor, energy: float, far: Tensor, tally: Tally) -> None:
+        assert self.previous is not None
+        self.behind, self.centre = _lowered(far, FINAL if self.facing_left else READY, energy), centre
+        tally.energy += energy / 2
+        tally.entropy = entropy_of(centre)
+        tally.mismatch = max(tally.mismatch, _mismatch(self.previous, centre))
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """The transpose of the regularised inverse."""
+    left, values, right = svd(matrix)
+    return ((left * (values / (values**2 + SMALLEST_INVERTED**2))) @ right).conj()
+
+
+def _mismatch(previous: Tensor, centre: Tensor) -> float:
+    """One minus the fidelity of the density matrices that two bond matrices give their common left leg."""
+    overlap = previous.adjoint() @ centre
+    return max(0.0, 1 - sum(svd(matrix)[1].sum() for matrix in overlap.blocks.matrices() if matrix.size))
+
+
+def _bond_hamiltonian(behind: Tensor, ahead: Tensor, cell: Cell) -> EffectiveHamiltonian:
+    channels = cell.operators[0].behind
+    ones = np.ones((len(channels), 1), behind.dtype)
+    return EffectiveHamiltonian(behind, SiteOperator.passing(channels, no_shift(behind.left), ones), ahead)
+
+
+def _lowered(environment: Tensor, channel: int, energy: float) -> Tensor:
+    """`environment` with `energy` taken out of its completed terms, so that they do not grow."""
+    data = environment.data.copy()
+    data[environment.layout.diagonal(channel)] -= energy
+    return Tensor(environment.layout, data)

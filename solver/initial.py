@@ -1,0 +1,133 @@
+"""From the user's `filling`, `K` and `initial` to the states that a solve starts from."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import lcm
+
+import numpy as np
+
+from ..chain import Chain
+from ..errors import ModelError
+from ..files import PathLike
+from ..mpo import MPO
+from .filling import Filling, Occupancy, occupancy
+from .operators import Cell
+from .options import whole_number
+from .result import Result
+from .start import starts
+from .state import State
+
+Initial = State | Result | PathLike | Sequence[int] | np.ndarray | None
+
+
+def fixed_charges(chain: Chain, K: int | None, parity: int | None) -> dict[str, int]:
+    """The charges with a modulus that the user has chosen."""
+    moduli, fixed = dict(zip(chain.charges, chain.moduli, strict=True)), {}
+    if K is not None:
+        K = whole_number(K, "K")
+        if "K" in moduli:
+            fixed["K"] = K % moduli["K"]
+        elif chain.Ly > 1:
+            reason = "in the real basis" if chain.basis == "real" else "for this H, which breaks the symmetry"
+            raise ModelError(f"K is not a conserved charge {reason}. Leave out `K`.")
+    if parity is not None:
+        if "parity" not in moduli:
+            raise ModelError("H has no pairing, so `filling` fixes the parity. Leave out `parity`.")
+        if (parity := whole_number(parity, "parity")) not in (0, 1):
+            raise ModelError(f"parity is 0 for even and 1 for odd, not {parity}.")
+        fixed["parity"] = parity
+    return fixed
+
+
+def product_starts(mpo: MPO, filled: Occupancy, fixed: Mapping[str, int]) -> list[State]:
+    """One or more product states for each sector that has the `fixed` charges."""
+    chain = replace(mpo.chain, rings=mpo.chain.rings * filled.repeats)
+    patterns = starts(Cell.of(mpo, mpo.dtype, filled.repeats), chain, filled)
+    states = [State.product(chain, pattern) for sector in sorted(patterns) for pattern in patterns[sector]]
+    if chosen := [state for state in states if fixed.items() <= state.charges.items()]:
+        return chosen
+    possible = sorted({tuple(state.charges[name] for name in fixed) for state in states})
+    raise ModelError(
+        f"No state at this filling has {_text(fixed)}. Choose from "
+        f"{'; '.join(_text(dict(zip(fixed, values, strict=True))) for values in possible)}, or leave it out."
+    )
+
+
+def given_start(chain: Chain, initial: Initial, filling: Filling, fixed: Mapping[str, int]) -> State:
+    """`initial` as a state whose cell is a multiple of the MPO's, checked against the other options."""
+    if isinstance(initial, str | os.PathLike):
+        initial = State.load(initial)
+    if isinstance(initial, Result):
+        initial = initial.state
+    state = initial if isinstance(initial, State) else _from_occupations(chain, initial)
+    found = replace(state.chain, twist=chain.twist, rings=state.chain.rings if chain.finite else chain.rings)
+    if differences := chain_differences(found, chain):
+        raise ModelError(
+            f"`initial` does not fit this MPO: it has {differences}. Leave it out, or compile to match."
+        )
+    if not chain.finite:
+        state = state.repeated(lcm(chain.rings, state.chain.rings) // state.chain.rings)
+    if problem := sector_difference(state.chain, state.charges, filling, fixed):
+        raise ModelError(
+            f"`initial` has {problem}, and no update changes a charge. Change one, or leave it out."
+        )
+    return state
+
+
+def sector_difference(
+    chain: Chain, charges: Mapping[str, int], filling: Filling, fixed: Mapping[str, int]
+) -> str:
+    """How the `charges` of a cell differ from the options, or nothing."""
+    if not fixed.items() <= charges.items():
+        return f"{_text({name: charges[name] for name in fixed})} where {_text(fixed)} is asked for"
+    if filling is None:
+        return ""
+    filled = occupancy(chain, filling)
+    columns = [i for i, modulus in enumerate(chain.moduli) if not modulus]
+    weights = np.array(chain.orbital_charges)[:, columns]
+    # Particle numbers of single orbitals that explain the charges. Their sum over a pool is unique.
+    numbers = np.linalg.lstsq(weights.T, [charges[chain.charges[i]] for i in columns])[0]
+    if all(round(numbers[list(pool)].sum()) * filled.repeats == number for pool, number in filled.pools):
+        return ""
+    return f"{_text(charges)} in {chain.rings} rings, which is not filling={filling}"
+
+
+def chain_differences(found: Chain, wanted: Chain) -> str:
+    """The fields in which two chains differ, as text."""
+    names = (
+        "finite",
+        "Ly",
+        "rings",
+        "basis",
+        "twist",
+        "orbitals",
+        "charges",
+        "order",
+        "moduli",
+        "orbital_charges",
+    )
+    differing = [name for name in names if getattr(found, name) != getattr(wanted, name)]
+    # Those after the first few follow from them.
+    shown = [name for name in differing if name in names[:7]] or differing
+    return ", ".join(
+        f"{name}={getattr(found, name)!r} instead of {getattr(wanted, name)!r}" for name in shown
+    )
+
+
+def _from_occupations(chain: Chain, initial: object) -> State:
+    try:
+        occupations = np.asarray(initial, float).ravel()
+    except (TypeError, ValueError):
+        occupations = np.array([np.nan])
+    rings, rest = divmod(len(occupations), chain.ring_size)
+    if rest or not rings or not np.isin(occupations, (0, 1)).all():
+        raise ModelError(
+            "`initial` must be a State, a Result, a file, or a list with 0 or 1 for each site in chain "
+            f"order ({len(chain.sites)} sites, {chain.ring_size} to a ring), not {initial!r:.80}."
+        )
+    return State.product(replace(chain, rings=rings), occupations.astype(int))
+
+
+def _text(charges: Mapping[str, int]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in charges.items())

@@ -1,0 +1,246 @@
+"""The compiled inner loops. They know nothing of physics.
+
+A list of row-major matrices is one flat `data` array and a table `shape`, whose column j holds the
+(start, rows, columns) of matrix j. A kernel that takes `sectors` works on those matrices only, so that
+threads can share a job.
+"""
+
+# numba joins tuples with +, but cannot unpack one into another.
+# ruff: noqa: RUF005
+
+import numpy as np
+from numpy import ndarray as Array
+
+from .native import compiled, fortran
+
+PLAIN, TRANSPOSE, ADJOINT = ord("N"), ord("T"), ord("C")
+_VECTORS, _LOWER = ord("V"), ord("L")
+
+
+@compiled
+def stack(
+    outer: Array, shifts: Array, moduli: Array, inner: Array, dims: Array
+) -> tuple[Array, Array, Array]:
+    """Line up, for each charge in `outer`, the sectors of `inner` that each shift leads to.
+
+    Returns `index[j, s]`, the row of `inner` equal to `outer[j] + shifts[s]` or else -1; `offset[j, s]`,
+    the sum of `dims` over the earlier shifts; and `width[j]`, the sum over all of them.
+    Charges with a modulus must come reduced.
+    """
+    mask = 15
+    while mask < 4 * len(inner):
+        mask = 2 * mask + 1
+    table = np.empty(mask + 1, np.int64)
+    for slot in range(mask + 1):
+        table[slot] = -1
+    for i in range(len(inner)):
+        slot = 0
+        for q in range(len(moduli)):
+            slot = 73 * slot + inner[i, q]
+        while table[slot & mask] >= 0:
+            slot += 1
+        table[slot & mask] = i
+
+    index = np.empty((len(outer), len(shifts)), np.int64)
+    offset = np.empty((len(outer), len(shifts)), np.int64)
+    width = np.empty(len(outer), np.int64)
+    wanted = np.empty(len(moduli), np.int64)
+    for j in range(len(outer)):
+        total = 0
+        for s in range(len(shifts)):
+            slot = 0
+            for q in range(len(moduli)):
+                charge = outer[j, q] + shifts[s, q]
+                wanted[q] = charge - moduli[q] if charge >= moduli[q] else charge
+                slot = 73 * slot + wanted[q]
+            while True:
+                i = table[slot & mask]
+                q = 0
+                while i >= 0 and q < len(moduli) and inner[i, q] == wanted[q]:
+                    q += 1
+                if i < 0 or q == len(moduli):
+                    break
+                slot += 1
+            index[j, s], offset[j, s] = i, total
+            if i >= 0:
+                total += dims[i]
+        width[j] = total
+    return index, offset, width
+
+
+@compiled
+def mirror(
+    sectors: Array,
+    data: Array,
+    shape: Array,
+    offset: Array,
+    out: Array,
+    out_shape: Array,
+    out_index: Array,
+    out_offset: Array,
+) -> None:
+    """out[r, s, l] = data[l, s, r], for tensors kept as one matrix per sector of their first leg."""
+    for j in sectors:
+        for s in range(out_index.shape[1]):
+            i = out_index[j, s]
+            if i < 0:
+                continue
+            step = np.uint64(shape[2, i])
+            for row in range(out_shape[1, j]):
+                source = np.uint64(shape[0, i] + offset[i, s] + row)
+                target = np.uint64(out_shape[0, j] + row * out_shape[2, j] + out_offset[j, s])
+                for column in range(np.uint64(shape[1, i])):
+                    out[target + column] = data[source + column * step]
+
+
+@compiled
+def multiply(
+    sectors: Array,
+    gemm: int,
+    a: Array,
+    a_shape: Array,
+    a_op: int,
+    b: Array,
+    b_shape: Array,
+    b_op: int,
+    out: Array,
+    out_shape: Array,
+) -> None:
+    """out = op(a) op(b), or its top left corner if `out` is smaller. An empty factor gives zero."""
+    one, zero = out.dtype.type(1), out.dtype.type(0)
+    for j in sectors:
+        rows, columns = out_shape[1, j], out_shape[2, j]
+        inner = min(a_shape[2 if a_op == PLAIN else 1, j], b_shape[1 if b_op == PLAIN else 2, j])
+        start = out_shape[0, j]
+        if inner == 0:
+            for i in range(start, start + rows * columns):
+                out[i] = zero
+        elif rows and columns:
+            # Fortran sees every matrix transposed, so the factors swap.
+            sizes = (np.uint8(b_op), np.uint8(a_op), columns, rows, inner, one)
+            factors = (b[b_shape[0, j] :], b_shape[2, j], a[a_shape[0, j] :], a_shape[2, j])
+            fortran(gemm, sizes + factors + (zero, out[start:], columns))
+
+
+@compiled
+def mix(
+    j: int,
+    entries: Array,
+    values: Array,
+    data: Array,
+    shape: Array,
+    source: tuple[Array, Array, Array],
+    rows: tuple[Array, Array, Array, Array],
+    columns: tuple[Array, Array, Array, Array],
+    out: Array,
+) -> None:
+    """out[(bra, l'), (b, r)] = Σ W[a, b, bra, ket] data[(a, l'), (ket, r)], for one outgoing sector `j`.
+
+    `entries` lists the indices (a, b, bra, ket) of `values`. `rows` and `columns` are the (index, offset,
+    width, dims) of the two stacks of `out`. `source` holds the matrix of `data` for each (l', a), then the
+    row of each `a` and the column of each `ket` in that matrix.
+    """
+    matrix_of, row_of, column_of = source
+    row_index, row_offset, height, row_dims = rows
+    column_index, column_offset, width, column_dims = columns
+    for i in range(np.uint64(height[j] * width[j])):
+        out[i] = 0
+    for e in range(len(values)):
+        a, b, bra, ket = entries[e, 0], entries[e, 1], entries[e, 2], entries[e, 3]
+        left, right = row_index[j, bra], column_index[j, b]
+        if left < 0 or right < 0 or matrix_of[left, a] < 0:
+            continue
+        m, value = matrix_of[left, a], values[e]
+        for row in range(row_dims[left]):
+            origin = np.uint64(shape[0, m] + (row_of[m, a] + row) * shape[2, m] + column_of[m, ket])
+            target = np.uint64((row_offset[j, bra] + row) * width[j] + column_offset[j, b])
+            for column in range(np.uint64(column_dims[right])):
+                out[target + column] += value * data[origin + column]
+
+
+@compiled
+def mix_multiply(
+    sectors: Array,
+    scratch: Array,
+    gemm: int,
+    entries: Array,
+    values: Array,
+    data: Array,
+    shape: Array,
+    source: tuple[Array, Array, Array],
+    rows: tuple[Array, Array, Array, Array],
+    columns: tuple[Array, Array, Array, Array],
+    factor: Array,
+    factor_shape: Array,
+    op: int,
+    out: Array,
+    out_shape: Array,
+) -> None:
+    """out = factor op(mix(...)). Each mixed matrix is used at once, while it is still in the cache."""
+    mixed_shape = np.empty_like(out_shape)
+    for position in range(len(sectors)):
+        j = sectors[position]
+        if out_shape[1, j]:
+            mix(j, entries, values, data, shape, source, rows, columns, scratch)
+            mixed_shape[0, j], mixed_shape[1, j], mixed_shape[2, j] = 0, rows[2][j], columns[2][j]
+            only, plain = sectors[position : position + 1], np.int64(PLAIN)
+            multiply(only, gemm, factor, factor_shape, plain, scratch, mixed_shape, op, out, out_shape)
+
+
+@compiled
+def eigh(
+    sectors: Array, syevd: int, data: Array, shape: Array, values: Array, first: Array, failed: Array
+) -> None:
+    """Replace each Hermitian matrix V w V† by V†, and put w, ascending, at `values[first[j]:]`."""
+    upper = (np.uint8(_VECTORS), np.uint8(_LOWER))
+    for j in sectors:
+        n = shape[1, j]
+        if n == 0:
+            continue
+        size = 2 * n * n + 70 * n + 1
+        work, integers = np.empty(size, data.dtype), np.empty(5 * n + 3, np.int32)
+        common = upper + (n, data[shape[0, j] :], n, values[first[j] :], work, size)
+        status = (integers, 5 * n + 3, failed[j:])
+        if data.itemsize == values.itemsize:
+            fortran(syevd, common + status)
+        else:
+            fortran(syevd, common + (np.empty(size, np.float64), size) + status)
+
+
+@compiled
+def orthonormalize(sectors: Array, geqrf: int, orgqr: int, data: Array, shape: Array) -> None:
+    """Make the rows of each wide matrix orthonormal, top down, by Householder reflections."""
+    status = np.empty(1, np.int32)
+    for j in sectors:
+        start, rows, columns = shape[0, j], shape[1, j], shape[2, j]
+        if rows:
+            tau, work = np.empty(rows, data.dtype), np.empty(64 * rows, data.dtype)
+            rest = (data[start:], columns, tau, work, 64 * rows, status)
+            fortran(geqrf, (columns, rows) + rest)
+            fortran(orgqr, (columns, rows, rows) + rest)
+
+
+@compiled
+def diagonal(
+    left: Array,
+    right: Array,
+    right_first: Array,
+    shape: Array,
+    stack: tuple[Array, Array, Array, Array],
+    out: Array,
+) -> None:
+    """out[r, (s, l)] = Re Σ left[s, l, c] right[r, c], where `left` and `right` list all sectors in turn."""
+    index, offset, width, dims = stack
+    left_first = np.empty(len(dims) + 1, np.int64)
+    left_first[0] = 0
+    for i in range(len(dims)):
+        left_first[i + 1] = left_first[i] + dims[i]
+    for j in range(len(width)):
+        for s in range(index.shape[1]):
+            i = index[j, s]
+            for row in range(shape[1, j] if i >= 0 else 0):
+                for column in range(dims[i]):
+                    total = 0.0
+                    for c in range(right.shape[1]):
+                        total += (left[s, left_first[i] + column, c] * right[right_first[j] + row, c]).real
+                    out[shape[0, j] + row * width[j] + offset[j, s] + column] = total

@@ -1,0 +1,135 @@
+"""What a solve returns."""
+
+import json
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..errors import ModelError
+from ..files import PathLike, read_hdf5, restore_array, store_array, write_hdf5
+from . import storage
+from .state import State, restore_state, store_state
+
+if TYPE_CHECKING:
+    import h5py
+
+
+class Sweep(NamedTuple):
+    """One sweep: each site of the cell, updated once in each direction.
+
+    `stage` is "search" (comparing sectors), "ramp", "expand" (at the final chi, trying new states) or
+    "polish" (with the bonds fixed). On an infinite cylinder `energy_per_site` is the growth energy, and
+    `entropy` is that of the cut left of ring 0; on a finite one the cut is in the middle. `truncation` is
+    the largest weight discarded at a bond; polishing discards none and repeats the last value. `mismatch` is
+    one minus the fidelity between successive cells of an infinite cylinder.
+    """
+
+    chi: int
+    energy_per_site: float
+    entropy: float
+    truncation: float
+    seconds: float
+    matvecs: int
+    mismatch: float
+    stage: str
+
+
+def as_records(sweeps: list[Sweep]) -> np.recarray:
+    kinds = [(name, "U8" if kind is str else kind) for name, kind in Sweep.__annotations__.items()]
+    return np.array(sweeps, kinds).view(np.recarray)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A ground state, how it was found, and how far to trust it.
+
+    `energy` is ⟨H⟩ in `state`: the total on a finite cylinder, and per cell of `rings` rings on an
+    infinite one. `energy_per_site` is per lattice site (x, y). `problems` says why a run has not
+    `converged`, and `notes` what the solver decided by itself. `history` is a record array with the fields
+    of `Sweep`. `sectors` lists those that were compared, lowest first, each with its `charges` and its
+    `energy_per_site` at the `chi` where the comparison left it. `model`, `params`, `options` and `version`
+    record the run.
+    """
+
+    energy: float
+    energy_per_site: float
+    state: State
+    history: np.recarray
+    problems: list[str]
+    notes: list[str]
+    sectors: list[dict[str, Any]]
+    model: str
+    params: dict[str, str]
+    options: dict[str, Any]
+    version: str
+
+    @property
+    def converged(self) -> bool:
+        """Whether the run has settled at this chi. It says nothing of the error that chi itself causes."""
+        return not self.problems
+
+    @property
+    def K(self) -> int | None:
+        """The momentum of the cell or of the finite cylinder; None where it is not a charge."""
+        return self.state.charges.get("K")
+
+    @property
+    def rings(self) -> int:
+        """The rings in the finite cylinder, or in the cell after it was repeated to fit the filling."""
+        return self.state.chain.rings
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the state itself, as JSON values."""
+        history = [dict(zip(Sweep._fields, record, strict=True)) for record in self.history.tolist()]
+        derived = {
+            "converged": self.converged,
+            "K": self.K,
+            "rings": self.rings,
+            "charges": self.state.charges,
+        }
+        return {name: getattr(self, name) for name in _PLAIN_FIELDS} | derived | {"history": history}
+
+    def save(self, path: PathLike) -> None:
+        """Write the result and its state to an HDF5 file, atomically."""
+        with write_hdf5(path, "result", storage.VERSION) as file:
+            store_result(file, self)
+
+    @staticmethod
+    def load(path: PathLike) -> "Result":
+        """Read a result file, or the checkpoint of a run that has ended."""
+        with read_hdf5(path, ("result", "checkpoint"), storage.VERSION) as file:
+            if "result" not in file and "run" in file:
+                raise ModelError(
+                    f"{path} holds a run that has not ended. Resume it, or read it with State.load."
+                )
+            return restore_result(file)
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "NOT converged"
+        head = f"<Result: energy_per_site={self.energy_per_site:.10g}, {verdict}, {self.state!r}>"
+        return "\n".join([head, *self.problems, *self.notes])
+
+
+_PLAIN_FIELDS = [field.name for field in fields(Result) if field.name not in ("state", "history")]
+
+
+def store_json(group: "h5py.Group", name: str, content: Any) -> None:
+    store_array(group, name, np.frombuffer(json.dumps(content).encode(), np.uint8))
+
+
+def restore_json(group: "h5py.Group", name: str) -> Any:
+    return json.loads(restore_array(group, name).tobytes())
+
+
+def store_result(file: "h5py.Group", result: Result) -> None:
+    store_state(file, result.state)
+    store_json(file, "result", result.to_dict())
+
+
+def restore_result(file: "h5py.Group") -> Result:
+    content = restore_json(file, "result")
+    history = as_records([Sweep(**record) for record in content["history"]])
+    return Result(
+        state=restore_state(file), history=history, **{name: content[name] for name in _PLAIN_FIELDS}
+    )

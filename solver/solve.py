@@ -1,0 +1,207 @@
+"""`idmrg` and `dmrg`: from an MPO and options to a `Result`."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from ..chain import Chain
+from ..errors import ModelError
+from ..files import PathLike, package_version
+from ..memory import require_memory
+from ..mpo import MPO
+from .checkpoint import Checkpoint, Saved
+from .filling import Filling, occupancy
+from .footprint import footprint
+from .initial import Initial, fixed_charges, given_start, product_starts
+from .operators import Cell
+from .options import TOL, Chi, Options
+from .result import Result, as_records
+from .run import Progress, Run, cat_warning, window_type
+from .search import search
+from .state import State
+from .workspace import workspace
+
+logger = logging.getLogger("mpocompiler")
+
+
+def idmrg(
+    mpo: MPO,
+    *,
+    chi: Chi,
+    filling: Filling = None,
+    K: int | None = None,
+    parity: int | None = None,
+    initial: Initial = None,
+    threads: int | None = None,
+    max_sweeps: int | None = None,
+    tol: float = TOL,
+    seed: int = 0,
+    checkpoint: PathLike | None = None,
+    progress: Progress = None,
+) -> Result:
+    """The ground state of an infinite cylinder.
+
+    Args:
+        chi: The bond dimension, which is ramped up to; or a list with one for each sweep, whose last is
+            kept until the run has settled.
+        filling: The fraction of orbitals occupied: one number, or a dict by orbital name. The MPO's cell is
+            repeated as often as it needs. Leave it out if H has pairing, or to take it from `initial`.
+        K: The total momentum of the (repeated) cell. None compares all sectors and takes the lowest.
+        parity: Likewise for the fermion parity, 0 or 1, if H has pairing.
+        initial: The start: an occupation for each site in chain order, a `State` or `Result`, or a file that
+            holds one. By default it is found from the bands.
+        threads: By default the cores available, up to 8. Results do not depend on it.
+        max_sweeps: The most sweeps after the search for the sector. By default 200, or more for a short cell.
+        tol: The run has settled when a sweep changes the energy per site by less than this, in units of the
+            typical coupling, and the entropy by less than √tol / 10.
+        seed: Equal seeds give equal runs.
+        checkpoint: An HDF5 file that is kept up to date. If it exists, the run in it is resumed, or
+            continued if `chi` is larger.
+        progress: Called with each `Sweep` as it ends.
+
+    A run that has not converged is returned all the same. It logs a warning and lists its `problems`.
+    """
+    _require_kind(mpo, finite=False)
+    options = Options.checked(len(mpo.sites), chi, max_sweeps, tol, threads, seed)
+    return _solve(mpo, options, filling, fixed_charges(mpo.chain, K, parity), initial, checkpoint, progress)
+
+
+def dmrg(
+    mpo: MPO,
+    *,
+    chi: Chi,
+    filling: Filling = None,
+    K: int | None = None,
+    parity: int | None = None,
+    initial: Initial = None,
+    threads: int | None = None,
+    max_sweeps: int | None = None,
+    tol: float = TOL,
+    seed: int = 0,
+    checkpoint: PathLike | None = None,
+    progress: Progress = None,
+) -> Result:
+    """The ground state of a finite cylinder. The options are those of `idmrg`, with K the total momentum."""
+    _require_kind(mpo, finite=True)
+    options = Options.checked(len(mpo.sites), chi, max_sweeps, tol, threads, seed)
+    return _solve(mpo, options, filling, fixed_charges(mpo.chain, K, parity), initial, checkpoint, progress)
+
+
+def _require_kind(mpo: MPO, finite: bool) -> None:
+    if not isinstance(mpo, MPO):
+        raise ModelError(
+            f"The solver needs an MPO, not a {type(mpo).__name__}. Call H.compile(cylinder) first."
+        )
+    if mpo.chain.finite != finite:
+        kind, other = ("an infinite", "idmrg") if finite else ("a finite", "dmrg")
+        raise ModelError(
+            f"This MPO is of {kind} cylinder. Use `{other}`, or compile it with Cylinder(..., finite={finite})."
+        )
+
+
+def _solve(
+    mpo: MPO,
+    options: Options,
+    filling: Filling,
+    fixed: Mapping[str, int],
+    initial: Initial,
+    path: PathLike | None,
+    progress: Progress,
+) -> Result:
+    checkpoint = None if path is None else Checkpoint(path, mpo)
+    with workspace(options.threads):
+        if checkpoint and (saved := checkpoint.read(filling, fixed, options.chi)):
+            run = _resume(mpo, saved, options)
+        else:
+            run = _begin(mpo, options, filling, fixed, initial, progress)
+        state, energy, problems = _converge(run, checkpoint, progress)
+        result = _result(mpo, run, state, energy, problems, {"filling": _plain(filling), **fixed})
+        if checkpoint:
+            checkpoint.write(run, result)
+    if problems:
+        logger.warning("The run has not converged. %s", " ".join(problems))
+    return result
+
+
+def _cell(mpo: MPO, rings: int, dtype: np.dtype, chi: int) -> tuple[Cell, Chain]:
+    """The operators and chain for a window of `rings` rings, if a run on it fits in memory."""
+    repeats, dtype = rings // mpo.chain.rings, np.result_type(mpo.dtype, dtype)
+    remedy = "Lower chi, or use a shorter cell or a larger machine."
+    require_memory(footprint(mpo, repeats, chi, dtype), f"Solving at chi={chi}", remedy)
+    return Cell.of(mpo, dtype, repeats), replace(mpo.chain, rings=rings)
+
+
+def _begin(
+    mpo: MPO,
+    options: Options,
+    filling: Filling,
+    fixed: Mapping[str, int],
+    initial: Initial,
+    progress: Progress,
+) -> Run:
+    if initial is None:
+        starts = product_starts(mpo, occupancy(mpo.chain, filling), fixed)
+    else:
+        starts = [given_start(mpo.chain, initial, filling, fixed)]
+    cell, chain = _cell(mpo, starts[0].chain.rings, starts[0].dtype, options.chi)
+    run = search([(start, Run.start(cell, chain, start, options)) for start in starts], progress)
+    run.aim(run.log.history[-1].chi if run.log.history else max(starts[0].bond_dims))
+    return run
+
+
+def _resume(mpo: MPO, saved: Saved, options: Options) -> Run:
+    cell, chain = _cell(mpo, saved.chain.rings, saved.snapshot.centre.dtype, options.chi)
+    if saved.exact:
+        run = Run(chain, window_type(chain)(cell, saved.snapshot), saved.log, options)
+    else:
+        # The same H, compiled to another gauge of the MPO by another version or machine.
+        run = Run.start(cell, chain, saved.state, options)
+        run.log = saved.log
+    if run.log.chi != options.chi:
+        run.aim(run.log.history[-1].chi)
+    return run
+
+
+def _converge(run: Run, checkpoint: Checkpoint | None, progress: Progress) -> tuple[State, float, list[str]]:
+    """Sweep until the run has converged or may not go on. Returns the state, ⟨H⟩ and what is amiss."""
+    while True:
+        problems = run.unsettled()
+        if not problems or run.sweeps_left <= 0:
+            state, energy = run.measure()
+            problems += run.disagreement(energy)
+            if not problems:
+                return state, energy, cat_warning(state)
+            if run.sweeps_left <= 0:
+                return state, energy, [*problems, run.remedy()]
+        run.step(progress)
+        if checkpoint:
+            checkpoint.write(run)
+
+
+def _result(mpo: MPO, run: Run, state: State, energy: float, problems: list[str], sector: dict) -> Result:
+    notes, repeats = [], run.chain.rings // mpo.chain.rings
+    if repeats > 1:
+        notes.append(f"The MPO's cell was repeated {repeats} times, to {run.chain.rings} rings.")
+        logger.info(notes[-1])
+    energy += run.cell.constant
+    return Result(
+        energy=energy,
+        energy_per_site=energy / run.sites,
+        state=state,
+        history=as_records([run.reported(sweep) for sweep in run.log.history]),
+        problems=problems,
+        notes=notes,
+        sectors=run.log.sectors,
+        model=mpo.model,
+        params=dict(mpo.params),
+        options=sector | asdict(run.options) | {"schedule": list(run.options.schedule)},
+        version=package_version(),
+    )
+
+
+def _plain(filling: Filling) -> str | dict[str, str] | None:
+    if isinstance(filling, Mapping):
+        return {getattr(name, "name", name): str(value) for name, value in filling.items()}
+    return None if filling is None else str(filling)

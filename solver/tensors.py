@@ -1,0 +1,184 @@
+"""Block-sparse tensors with three legs: site tensors, bond matrices and environments are all of this kind.
+
+::
+
+    left ──T── right        T[l, s, r] is zero unless charge(r) = charge(l) + shifts[s]
+           │
+           s
+
+A tensor is one matrix T[l, (s, r)] for each sector of its left leg. The solver only ever moves to the
+right: to move left it mirrors the chain, which swaps the two legs and negates the shifts.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from . import kernels
+from .blocks import Blocks, multiply, packed, positions_in
+from .workspace import scratch, spread
+
+
+def reduced(charges: np.ndarray, moduli: np.ndarray) -> np.ndarray:
+    """`charges` with every one that has a modulus brought into 0 … modulus-1."""
+    return np.ascontiguousarray(np.where(moduli, charges % np.maximum(moduli, 1), charges))
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The states of a bond: `dims[j]` of them have the charge `charges[j]` to their left."""
+
+    charges: np.ndarray
+    dims: np.ndarray
+    moduli: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return int(self.dims.sum())
+
+    def shifted(self, charge: np.ndarray) -> "Space":
+        """The same states in the same order, with `charge` added to every label."""
+        return Space(reduced(self.charges + charge, self.moduli), self.dims, self.moduli)
+
+    def resized(self, dims: np.ndarray) -> "Space":
+        """The space with these dimensions, without the sectors that they leave empty."""
+        return Space(self.charges[dims > 0], dims[dims > 0], self.moduli)
+
+    def find(self, other: "Space") -> np.ndarray:
+        """The sector of this space with the charge of each sector of `other`, or -1."""
+        return Layout(other, no_shift(self), self).index[:, 0]
+
+    def reach(self, shifts: np.ndarray, known: "Space") -> "Space":
+        """Every charge that a shift leads to from here, with its dimension in `known`, which may be 0."""
+        charges = reduced(np.concatenate([self.charges + shift for shift in shifts]), self.moduli)
+        charges = charges[np.lexsort(charges.T)]
+        charges = charges[np.append(True, (charges[1:] != charges[:-1]).any(axis=1))]
+        dims = kernels.stack(charges, no_shift(self), self.moduli, known.charges, known.dims)[2]
+        return Space(charges, dims, self.moduli)
+
+
+def no_shift(space: Space) -> np.ndarray:
+    """The shifts of a bond matrix, whose middle leg has one state with no charge."""
+    return np.zeros((1, len(space.moduli)), np.int64)
+
+
+class Layout:
+    """Where the blocks of a tensor lie.
+
+    In the matrix of left sector j, middle state s takes the columns from `offset[j, s]` on, for the right
+    sector `index[j, s]` (-1 if there is none).
+    """
+
+    def __init__(self, left: Space, shifts: np.ndarray, right: Space) -> None:
+        self.left, self.shifts, self.right = left, reduced(shifts, left.moduli), right
+        self.index, self.offset, self.width = kernels.stack(
+            left.charges, self.shifts, left.moduli, right.charges, right.dims
+        )
+        self.shape, self.size = packed(left.dims, self.width)
+
+    @cached_property
+    def mirrored(self) -> "Layout":
+        return Layout(self.right, -self.shifts, self.left)
+
+    @property
+    def stack(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The columns, as the kernels want them described."""
+        return self.index, self.offset, self.width, self.right.dims
+
+    def diagonal(self, s: int) -> np.ndarray:
+        """The positions of T[l, s, l] for all l, if s has no charge and both legs are one space."""
+        dims = self.left.dims
+        return (self.shape[0] + self.offset[:, s]).repeat(dims) + positions_in(dims) * (
+            self.width + 1
+        ).repeat(dims)
+
+
+@dataclass(frozen=True, eq=False)
+class Tensor:
+    """The numbers of a tensor in one flat array, and their layout."""
+
+    layout: Layout
+    data: np.ndarray
+
+    @classmethod
+    def empty(cls, layout: Layout, dtype: np.dtype, buffer: str = "") -> "Tensor":
+        """An uninitialised tensor, in the scratch memory called `buffer` if one is named."""
+        return cls(layout, scratch(buffer, layout.size, dtype) if buffer else np.empty(layout.size, dtype))
+
+    @classmethod
+    def diagonal(cls, space: Space, values: np.ndarray | float, dtype: np.dtype) -> "Tensor":
+        """The bond matrix with `values` on its diagonal."""
+        layout = Layout(space, no_shift(space), space)
+        data = np.zeros(layout.size, dtype)
+        data[layout.diagonal(0)] = values
+        return cls(layout, data)
+
+    @property
+    def left(self) -> Space:
+        return self.layout.left
+
+    @property
+    def right(self) -> Space:
+        return self.layout.right
+
+    @property
+    def shifts(self) -> np.ndarray:
+        return self.layout.shifts
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.data.dtype
+
+    @property
+    def blocks(self) -> Blocks:
+        return Blocks(self.data, self.layout.shape)
+
+    def mirror(self, buffer: str = "", layout: Layout | None = None) -> "Tensor":
+        """T[r, s, l]. Pass the mirrored `layout` if it is at hand."""
+        out = Tensor.empty(layout or self.layout.mirrored, self.dtype, buffer)
+        source = (*self.blocks, self.layout.offset)
+        # Moving a number takes about as long as 40 operations of a matrix product.
+        costs = 40 * out.left.dims * out.layout.width
+        spread(kernels.mirror, costs, *source, *out.blocks, out.layout.index, out.layout.offset)
+        return out
+
+    def conj(self) -> "Tensor":
+        return Tensor(self.layout, self.data.conj())
+
+    def adjoint(self) -> "Tensor":
+        """The adjoint of a bond matrix."""
+        return self.mirror().conj()
+
+    def normalized(self) -> "Tensor":
+        return Tensor(self.layout, self.data / np.linalg.norm(self.data))
+
+    def middle_norms(self) -> np.ndarray:
+        """The norm of T[:, s, :] for each s."""
+        index = self.layout.index
+        runs = np.where(index < 0, 0, self.right.dims[index]).repeat(self.left.dims, axis=0)
+        middle = np.tile(np.arange(len(self.shifts)), len(runs)).repeat(runs.ravel())
+        return np.sqrt(np.bincount(middle, np.abs(self.data) ** 2, len(self.shifts)))
+
+    def astype(self, dtype: np.dtype) -> "Tensor":
+        return Tensor(self.layout, self.data.astype(dtype, copy=False))
+
+    def shifted(self, charge: np.ndarray) -> "Tensor":
+        """The same tensor a cell further on, where `charge` more lies to its left."""
+        return Tensor(Layout(self.left.shifted(charge), self.shifts, self.right.shifted(charge)), self.data)
+
+    def __matmul__(self, other: "Tensor") -> "Tensor":
+        """This bond matrix applied to the left leg of `other`."""
+        out = Tensor.empty(Layout(self.left, other.shifts, other.right), self.dtype)
+        multiply(self.blocks, other.blocks.take(other.left.find(self.left)), out.blocks)
+        return out
+
+    def times(self, matrix: "Tensor") -> "Tensor":
+        """A bond matrix applied to the right leg of this tensor."""
+        return (matrix.mirror() @ self.mirror()).mirror()
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Tensor":
+        """The tensor whose matrices are `function` of these, each of the same shape."""
+        matrices = [function(matrix) if matrix.size else matrix for matrix in self.blocks.matrices()]
+        return Tensor(self.layout, Blocks.of(matrices).data)
