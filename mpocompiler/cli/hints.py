@@ -1,0 +1,28 @@
+"""The library's messages name options as Python spells them. This adds their flags."""
+
+import re
+
+_FLAGS = {
+    r"Add (it|them) to the parameters": "--set NAME=VALUE",
+    r"rings=\.\.\.|`rings`": "--rings",
+    r"finite=True": "--finite",
+    r"`filling`": "--filling",
+    r"`initial`": "--initial",
+    r"`K`": "--K",
+    r"`parity`": "--parity",
+    r"basis=": "--basis",
+    r"max_sweeps": "--max-sweeps",
+    r"loosen tol": "--tol",
+    r"sites=range": "--sites",
+    r"term=0": "--term",
+    r"coarse=True": "--coarse",
+    r"highlight=|`highlight`": "--highlight",
+    r"\.trim\(\)": "--stage",
+    r"max_edges": "--max-edges",
+}
+
+
+def with_flags(message: str) -> str:
+    """`message`, followed by the flags for the options that it mentions."""
+    flags = [flag for pattern, flag in _FLAGS.items() if re.search(pattern, message)]
+    return f"{message}\nOn the command line: {', '.join(flags)}." if flags else message

@@ -1,0 +1,106 @@
+"""Finding the Hamiltonian that a command names: a bundled model, or one in the user's Python file."""
+
+import inspect
+import os
+import runpy
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from ..errors import ModelError
+from ..hamiltonian import Hamiltonian
+from ..models import MODELS
+from ..parameters import did_you_mean
+
+#: The file runs under this name, so that its `if __name__ == "__main__":` block does not.
+_MODULE = "mpoc_model"
+
+
+def is_saved_mpo(model: str) -> bool:
+    """Whether `model` stands for a file of data and not for a Hamiltonian."""
+    if model in MODELS or _split(model)[0].suffix == ".py":
+        return False
+    return os.path.isfile(model) or Path(model).suffix.lower() in (".h5", ".hdf5", ".json")
+
+
+def load_model(model: str) -> Hamiltonian:
+    """The bundled model of this name, or that of FILE.py[:NAME], where NAME may also be a function."""
+    if model in MODELS:
+        return MODELS[model]()
+    if is_saved_mpo(model):
+        raise ModelError(
+            f"{model} is not a Python file, and only `mpoc solve` takes a saved MPO. "
+            "Give a bundled model or FILE.py[:NAME]."
+        )
+    path, name = _split(model)
+    if path.suffix != ".py":
+        raise ModelError(
+            f"There is no model {model!r}.{did_you_mean(model, MODELS)} "
+            f"Give FILE.py[:NAME], or one of {', '.join(MODELS)}."
+        )
+    if not os.path.isfile(path):
+        raise ModelError(f"There is no model file {path}. Check the path.")
+    with _running(path):
+        namespace = runpy.run_path(str(path), run_name=_MODULE)
+    name = _choose(path, namespace, name)
+    with _running(path):
+        found = namespace[name]() if callable(namespace[name]) else namespace[name]
+    if not isinstance(found, Hamiltonian):
+        raise ModelError(
+            f"{path}:{name} is of type {type(found).__name__}, not a Hamiltonian. "
+            "Make it `mpocompiler.Hamiltonian(expression)`, or a function that returns one."
+        )
+    return found
+
+
+def _split(model: str) -> tuple[Path, str]:
+    file, separator, name = model.rpartition(".py:")
+    return Path(os.path.expanduser(f"{file}.py" if separator else model)), name if separator else ""
+
+
+def _choose(path: Path, namespace: dict[str, Any], name: str) -> str:
+    """`name` if given; else H, the only Hamiltonian, or the only function without arguments."""
+    public = {key: value for key, value in namespace.items() if not key.startswith("_")}
+    objects = [key for key, value in public.items() if isinstance(value, Hamiltonian)]
+    functions = [key for key, value in public.items() if _could_build(value)]
+    if name in namespace:
+        return name
+    candidates = ["H"] if "H" in objects else objects or functions
+    if not name and len(candidates) == 1:
+        return candidates[0]
+    if not candidates:
+        raise ModelError(f"{path} defines no Hamiltonian. Add `H = mpocompiler.Hamiltonian(expression)`.")
+    problem = f"has no {name!r}" if name else "defines several models"
+    raise ModelError(
+        f"{path} {problem}. Name one: {', '.join(f'{path}:{key}' for key in objects + functions)}."
+    )
+
+
+def _could_build(value: object) -> bool:
+    if not inspect.isfunction(value) or value.__module__ != _MODULE:
+        return False
+    return all(each.default is not each.empty for each in inspect.signature(value).parameters.values())
+
+
+@contextmanager
+def _running(path: Path) -> Iterator[None]:
+    """Let the user's code import its neighbours, keep its prints out of the result, and place its errors."""
+    folder = path.resolve().parent
+    sys.path.insert(0, str(folder))
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        frames = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if frame.filename == str(path) or Path(frame.filename).parent == folder
+        ]
+        cause = [str(error)] if isinstance(error, ModelError) else traceback.format_exception_only(error)
+        report = "".join([*traceback.format_list(frames[-5:]), *cause]).rstrip()
+        raise ModelError(f"The model file {path} failed.\n{report}") from None
+    finally:
+        sys.path.remove(str(folder))

@@ -1,0 +1,51 @@
+"""The arguments and options that several commands share. Numbers stay text until the library parses them."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def option(names: str, metavar: str, help: str) -> Any:
+    """An option with a value. Typer would make a name such as --Ly lower case if left to derive it."""
+    return Option(*names.split(), metavar=metavar, help=help, show_default=False)
+
+
+Model = Annotated[
+    str, Argument(metavar="MODEL", help="A bundled model (see `mpoc models`), or FILE.py[:NAME].")
+]
+Settings = Annotated[
+    list[str] | None, option("--set", "NAME=VALUE", "A parameter, as in phi=2*pi/3. Repeat it for others.")
+]
+
+Ly = Annotated[str | None, option("--Ly", "N", "Lattice sites around the cylinder. 1 is a chain.")]
+Rings = Annotated[
+    str | None, option("--rings", "N", "Rings of the finite cylinder or the cell. Default: the period of H.")
+]
+Finite = Annotated[bool, Option("--finite", help="A finite cylinder of --rings rings.")]
+Twist = Annotated[str | None, option("--twist", "ANGLE", "Flux through the cylinder, as in pi/2.")]
+Order = Annotated[str | None, option("--order", "LIST", "Order of k (or y) within a ring, as in 0,2,1,3.")]
+Basis = Annotated[str | None, option("--basis", "mixed|real", "Orbitals (x, k), the default, or (x, y).")]
+
+Chi = Annotated[
+    str | None, option("--chi", "N|LIST", "The bond dimension to ramp up to, or one for each sweep.")
+]
+Filling = Annotated[
+    list[str] | None,
+    option("--filling", "FRACTION", "Fraction of orbitals occupied: 1/3, or by orbital, up=1/2,down=1/4."),
+]
+Momentum = Annotated[str | None, option("--K", "N", "Total momentum. Default: the lowest sector.")]
+Parity = Annotated[str | None, option("--parity", "0|1", "Fermion parity, with pairing. Default: the lower.")]
+Initial = Annotated[
+    str | None, option("--initial", "FILE|LIST", "Start from a saved state, or occupations such as 1,0,0,1.")
+]
+Threads = Annotated[str | None, option("--threads", "N", "Default: the cores available, up to 8.")]
+MaxSweeps = Annotated[str | None, option("--max-sweeps", "N", "Default: 200, or more for a short cell.")]
+Tolerance = Annotated[
+    str | None, option("--tol", "NUMBER", "Change of the energy per site that counts as settled.")
+]
+Seed = Annotated[str | None, option("--seed", "N", "Equal seeds give equal runs. Default: 0.")]
+
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+Picture = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The suffix sets the format.")]

@@ -1,0 +1,172 @@
+"""`mpoc solve`."""
+
+import os
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import ModelError
+from . import options, parsing
+from .hints import with_flags
+from .interrupts import ending_cleanly
+from .outputs import HDF5, check_output
+from .terminal import assignments, counted, describe, live, note, say, say_json, say_table
+
+if TYPE_CHECKING:
+    from ..mpo import MPO
+    from ..solver import Result, Sweep
+
+
+def solve(
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="A bundled model, FILE.py[:NAME], or a file with a saved MPO.")
+    ],
+    Ly: options.Ly = None,
+    settings: options.Settings = None,
+    filling: options.Filling = None,
+    chi: options.Chi = None,
+    rings: options.Rings = None,
+    finite: options.Finite = False,
+    twist: options.Twist = None,
+    order: options.Order = None,
+    basis: options.Basis = None,
+    K: options.Momentum = None,
+    parity: options.Parity = None,
+    initial: options.Initial = None,
+    max_sweeps: options.MaxSweeps = None,
+    tol: options.Tolerance = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    checkpoint: Annotated[
+        Path | None, options.option("--checkpoint", "FILE", "Keep the run here, and resume it from here.")
+    ] = None,
+    output: Annotated[
+        Path | None, options.option("--output -o", "FILE", "Save the result and its state as .h5.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only estimate the memory.")] = False,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Find the ground state of an infinite or finite cylinder."""
+    from ..mpo import MPO
+    from .loading import is_saved_mpo, load_model
+
+    with ending_cleanly(lambda: _how_to_resume(checkpoint)):
+        check_output(checkpoint, spare=[model])
+        check_output(output, HDF5, spare=[model, checkpoint])
+        if is_saved_mpo(model):
+            _refuse(model, Ly=Ly, set=settings, rings=rings, twist=twist, order=order, basis=basis)
+            mpo = MPO.load(model)
+            _refuse(model, finite=finite and not mpo.chain.finite)
+        else:
+            H, cylinder = load_model(model), parsing.cylinder(Ly, rings, finite, twist, order)
+            mpo = H.compile(cylinder, parsing.parameters(settings), **parsing.given(basis=basis))
+
+        size = parsing.given(chi=parsing.chi(chi), filling=parsing.filling(filling))
+        if not quiet:
+            note(describe(model, mpo))
+        if dry_run:
+            _estimate(mpo, size, as_json)
+            return
+        sector = parsing.given(K=K, parity=parity, initial=parsing.initial(initial))
+        effort = parsing.given(max_sweeps=max_sweeps, tol=tol, seed=seed, threads=threads)
+        result = _run(mpo, checkpoint, quiet, size | sector | effort)
+
+        # The disk may have filled up meanwhile, and a reader of the output may have gone: try both.
+        try:
+            if output:
+                result.save(output)
+        finally:
+            _report(result, stderr=as_json)
+            if as_json:
+                say_json(result.to_dict())
+        if output:
+            note(f"Wrote {output}.")
+
+
+def sweep_line(sweep: "Sweep") -> str:
+    """One sweep, in columns of fixed width."""
+    return (
+        f"{sweep.stage:<6} chi={sweep.chi:<4} E={sweep.energy_per_site:<+13.9f} S={sweep.entropy:.5f} "
+        f"cut={sweep.truncation:.0e} {sweep.seconds:5.2f}s"
+    )
+
+
+def _refuse(model: str, **fixed: object) -> None:
+    if flags := [f"--{name}" for name, value in fixed.items() if value]:
+        raise ModelError(
+            f"{model} is a compiled MPO, whose cylinder and parameters are fixed. "
+            f"Leave out {', '.join(flags)}, or solve the model itself."
+        )
+
+
+def _estimate(mpo: "MPO", size: dict[str, Any], as_json: bool) -> None:
+    from ..memory import available_memory, format_bytes
+    from ..solver import estimate_memory
+    from ..solver.filling import occupancy
+
+    needed, available = estimate_memory(mpo, **size), available_memory()
+    rings = mpo.chain.rings * occupancy(mpo.chain, size.get("filling")).repeats
+    if as_json:
+        say_json({"memory": needed, "available_memory": available, "rings": rings})
+        return
+    if rings != mpo.chain.rings:
+        say(f"The cell will be repeated, to {rings} rings, to fit the filling.")
+    say(f"The run needs about {format_bytes(needed)} of memory, and {format_bytes(available)} is available.")
+    if needed > available:
+        say("It would be refused here. Lower --chi, or use a larger machine.", style="yellow")
+
+
+def _run(mpo: "MPO", checkpoint: Path | None, quiet: bool, arguments: dict[str, Any]) -> "Result":
+    from ..solver import dmrg, idmrg
+
+    if _exists(checkpoint) and not quiet:
+        note(f"Resuming from {checkpoint}.")
+    solver, numbers = dmrg if mpo.chain.finite else idmrg, count(1)
+    with live("Starting (the first run also compiles the kernels)", quiet=quiet) as show:
+
+        def progress(sweep: "Sweep") -> None:
+            show(f"{next(numbers):>4} {sweep_line(sweep)}", (sweep.stage, sweep.chi))
+
+        return solver(mpo, checkpoint=checkpoint, progress=progress, **arguments)
+
+
+def _report(result: "Result", stderr: bool) -> None:
+    state, last, finite = result.state, result.history[-1], result.state.chain.finite
+    rings, cut = counted(result.rings, "ring"), result.rings // 2 if finite else 0
+    rows = [
+        ("energy per site", f"{result.energy_per_site:.10f}"),
+        ("energy", f"{result.energy:.10f} {'in all' if finite else 'per cell of'} {rings}"),
+        ("charges", assignments(state.charges)),
+        ("entropy", f"{state.entropy(cut):.6f} left of ring {cut}"),
+        ("chi", f"{max(state.bond_dims)}, discarding a weight of {last.truncation:.1e}"),
+        ("sweeps", f"{len(result.history)} in {result.history.seconds.sum():.1f} s"),
+        ("converged", "yes" if result.converged else "NO"),
+    ]
+    say_table((), rows, stderr=stderr)
+    for remark in result.notes:
+        say(f"\n{remark}", stderr=stderr)
+    if result.sectors[1:]:
+        say("\nThese sectors were compared, and the first was solved:", stderr=stderr)
+        sectors = [
+            (assignments(sector["charges"]), f"{sector['energy_per_site']:.8f}", sector["chi"])
+            for sector in result.sectors
+        ]
+        say_table(("sector", "energy per site", "at chi"), sectors, stderr=stderr)
+    if not result.converged:
+        reasons = "\n".join(f"- {problem}" for problem in result.problems)
+        say(with_flags(f"\nThe run has NOT converged:\n{reasons}"), style="yellow", stderr=stderr)
+
+
+def _exists(checkpoint: Path | None) -> bool:
+    return checkpoint is not None and os.path.exists(os.path.expanduser(checkpoint))
+
+
+def _how_to_resume(checkpoint: Path | None) -> str:
+    if checkpoint is None:
+        return "The run was not saved. With --checkpoint FILE, the same command resumes where it stopped."
+    if _exists(checkpoint):
+        return f"Run the same command to resume from {checkpoint}."
+    return f"Nothing was saved in {checkpoint} yet, so the same command starts again."
