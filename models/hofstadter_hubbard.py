@@ -10,9 +10,9 @@ def hofstadter_hubbard() -> Hamiltonian:
     """
     t, U, phi = sp.symbols("t U phi", real=True)
     up, down = spins = Fermion("up"), Fermion("down")
-    hop = sum(c(x, y).dag * (c(x + 1, y) + sp.exp(sp.I * phi * x) * c(x, y + 1)) for c in spins)
+    hop = -t * sum(c(x, y).dag * (c(x + 1, y) + sp.exp(sp.I * phi * x) * c(x, y + 1)) for c in spins)
     return Hamiltonian(
-        -t * (hop + hop.dag) + U * up.n(x, y) * down.n(x, y),
+        hop + hop.dag + U * up.n(x, y) * down.n(x, y),
         orbitals=spins,
         defaults={"t": 1, "U": 4, "phi": 2 * sp.pi / 3},
     )

@@ -12,6 +12,6 @@ def kagome() -> Hamiltonian:
     a, b, c = Fermion("a"), Fermion("b"), Fermion("c")
     triangles = [(a(x, y), b(x, y), c(x, y)), (a(x, y), b(x - 1, y), c(x, y - 1))]
     bonds = [bond for i, j, k in triangles for bond in [(i, j), (j, k), (k, i)]]
-    hop = sum(i.dag * j for i, j in bonds)
+    hop = -t * sum(i.dag * j for i, j in bonds)
     repulsion = sum(i.dag * i * j.dag * j for i, j in bonds)
-    return Hamiltonian(-t * (hop + hop.dag) + V * repulsion, defaults={"t": 1, "V": 1})
+    return Hamiltonian(hop + hop.dag + V * repulsion, defaults={"t": 1, "V": 1})

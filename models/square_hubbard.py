@@ -10,10 +10,9 @@ def square_hubbard() -> Hamiltonian:
     """
     t, tp, U = sp.symbols("t tp U", real=True)
     up, down = spins = Fermion("up"), Fermion("down")
-    hop = sum(
-        c(x, y).dag * (t * (c(x + 1, y) + c(x, y + 1)) + tp * (c(x + 1, y + 1) + c(x + 1, y - 1)))
-        for c in spins
-    )
+    straight = sum(c(x, y).dag * (c(x + 1, y) + c(x, y + 1)) for c in spins)
+    diagonal = sum(c(x, y).dag * (c(x + 1, y + 1) + c(x + 1, y - 1)) for c in spins)
+    hop = -t * straight - tp * diagonal
     return Hamiltonian(
-        -(hop + hop.dag) + U * up.n(x, y) * down.n(x, y), orbitals=spins, defaults={"t": 1, "tp": 0, "U": 4}
+        hop + hop.dag + U * up.n(x, y) * down.n(x, y), orbitals=spins, defaults={"t": 1, "tp": 0, "U": 4}
     )

@@ -10,7 +10,7 @@ def triangular_hubbard() -> Hamiltonian:
     """
     t, U = sp.symbols("t U", real=True)
     up, down = spins = Fermion("up"), Fermion("down")
-    hop = sum(c(x, y).dag * (c(x + 1, y) + c(x, y + 1) + c(x + 1, y - 1)) for c in spins)
+    hop = -t * sum(c(x, y).dag * (c(x + 1, y) + c(x, y + 1) + c(x + 1, y - 1)) for c in spins)
     return Hamiltonian(
-        -t * (hop + hop.dag) + U * up.n(x, y) * down.n(x, y), orbitals=spins, defaults={"t": 1, "U": 8}
+        hop + hop.dag + U * up.n(x, y) * down.n(x, y), orbitals=spins, defaults={"t": 1, "U": 8}
     )

@@ -61,8 +61,8 @@ class BlochMatrix:
             partner = hops.get((column, row, -dx, -dy), 0)
             if abs(amplitude.conjugate() - partner) > _HERMITICITY_TOLERANCE * self.scale:
                 raise ModelError(
-                    f"H is not Hermitian: the coefficient of {monomial_text(origins[row, column, dx, dy])} is "
-                    "not the complex conjugate of that of its partner. Write the pair as `term + term.dag`."
+                    f"H is not Hermitian: the coefficient of {monomial_text(origins[row, column, dx, dy])} "
+                    "is not the complex conjugate of that of its partner. Write both as `term + term.dag`."
                 )
         self._displacements = np.array(sorted({hop[2:] for hop in hops})).reshape(-1, 2)
         self._blocks = np.zeros((len(self._displacements), self.size, self.size), complex)

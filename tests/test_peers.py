@@ -1,0 +1,31 @@
+"""The peers of the benchmarks solve the same problem as this package."""
+
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+
+def final_energy(root, module, call):
+    script = f"from benchmarks.peers import {module}; print({module}.{call}[-1].energy_per_site)"
+    return float(subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True))
+
+
+@pytest.mark.skipif(not find_spec("tenpy"), reason="needs the tenpy extra")
+def test_tenpy_reaches_its_converged_energy(pytestconfig):
+    energy = final_energy(pytestconfig.rootpath, "tenpy_hofstadter", "run_idmrg(6, [32] * 2 + [64] * 5)")
+    # TeNPy 1.1.1 converged at χ=64. The growth estimate wanders by a few 1e-5 around it.
+    assert energy == pytest.approx(-0.7907953, abs=5e-5)
+
+
+@pytest.mark.skipif(not find_spec("pyblock2"), reason="needs the benchmark extra")
+@pytest.mark.parametrize(("K", "exact"), [(1, -5.9279201346), (2, -7.6935566141), (3, -5.7658097725)])
+def test_block2_matches_exact_diagonalisation(pytestconfig, K, exact):
+    call = f"run_dmrg([32, 32, 64, 64], Ly=4, rings=3, V=1, N=4, K={K})"
+    # Davidson stops at a squared residual of 2e-5 at this χ.
+    assert 12 * final_energy(pytestconfig.rootpath, "block2_hofstadter", call) == pytest.approx(
+        exact, abs=2e-5
+    )
