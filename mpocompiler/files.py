@@ -196,12 +196,12 @@ def package_version() -> str:
 
 def _check_stamp(path: PathLike, stamp: Mapping[str, Any], kind: str | tuple[str, ...], version: int) -> None:
     name = stamp.get("format")
-    if not (isinstance(name, str) and name.startswith(_FORMAT_PREFIX)):
+    if name is None:
         raise ModelError(
             f"{path} was not written by mpocompiler: it has no format stamp. {_how_to_get(kind)}"
         )
-    if name.removeprefix(_FORMAT_PREFIX) not in ((kind,) if isinstance(kind, str) else kind):
-        raise ModelError(f"{path} is an {name} file. {_how_to_get(kind)}")
+    if name not in [_FORMAT_PREFIX + each for each in ((kind,) if isinstance(kind, str) else kind)]:
+        raise ModelError(f"{path} has the format {name!r:.60}. {_how_to_get(kind)}")
     found = as_integer(stamp["format_version"], "format_version", minimum=1)
     if found > version:
         raise ModelError(
@@ -244,7 +244,7 @@ def restore_attributes(group: "h5py.Group") -> dict[str, Any]:
     """All attributes of a group, as Python numbers, strings and lists."""
     arrays = {name: np.asarray(value) for name, value in group.attrs.items()}
     return {
-        name: (np.strings.decode(array, "utf-8") if array.dtype.kind == "S" else array).tolist()
+        name: (np.strings.decode(array, "utf-8", "replace") if array.dtype.kind == "S" else array).tolist()
         for name, array in arrays.items()
     }
 
@@ -271,7 +271,7 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
         rings=as_integer(fields["rings"], "rings", minimum=1),
         finite=bool(fields["finite"]),
         basis=fields["basis"],
-        twist=float(fields["twist"]),
+        twist=_as_real(fields["twist"], "twist"),
         order=tuple(as_integer(label, "order") for label in fields["order"]),
         orbitals=_as_names(fields["orbitals"], "orbitals"),
         charges=_as_names(fields["charges"], "charges"),
@@ -285,7 +285,6 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
     rules = {
         "finite must be true or false": fields["finite"] in (0, 1),
         'basis must be "mixed" or "real"': chain.basis in ("mixed", "real"),
-        "twist must be a finite number": isfinite(chain.twist),
         "order must hold each of 0 … Ly-1 once": len(chain.order) == chain.Ly
         and sorted(chain.order) == list(range(chain.Ly)),
         "orbitals must not be empty": bool(chain.orbitals),
@@ -308,6 +307,12 @@ def as_integer(value: Any, name: str, *, minimum: int | None = None) -> int:
     if minimum is not None and value < minimum:
         raise ValueError(f"{name} is {value}, but must be at least {minimum}")
     return int(value)
+
+
+def _as_real(value: Any, name: str) -> float:
+    if type(value) not in (int, float) or not isfinite(value):
+        raise ValueError(f"{name} holds {value!r:.40}, not a finite number")
+    return float(value)
 
 
 def _as_names(values: Any, name: str) -> tuple[str, ...]:

@@ -38,8 +38,8 @@ def _terms(mpo: MPO) -> dict[Term, complex]:
         blocks = []
         for odd in (False, True):
             rows = [row for row, term in enumerate(terms) if len(term) % 2 == odd]
-            for actions, matrix, size in _fermion_components(tensor, odd):
-                block = _product_without_noise(weights[rows], matrix, size)
+            for actions, matrix in _fermion_components(tensor, odd).items():
+                block = _product_without_noise(weights[rows], sparse.csr_array(matrix))
                 alive = np.flatnonzero(np.diff(block.indptr))
                 grown += [terms[rows[row]] + tuple((site, action) for action in actions) for row in alive]
                 blocks.append(block[alive])
@@ -48,30 +48,24 @@ def _terms(mpo: MPO) -> dict[Term, complex]:
     return {term: weight for term, weight in zip(terms, complete, strict=True) if weight}
 
 
-def _fermion_components(
-    tensor: np.ndarray, odd: bool
-) -> list[tuple[tuple[int, ...], np.ndarray, np.ndarray]]:
-    """The bond matrices of 1, n, c† and c, and the sizes of what was summed to get them.
+def _fermion_components(tensor: np.ndarray, odd: bool) -> dict[tuple[int, ...], np.ndarray]:
+    """The bond matrices of 1, n, c† and c, keyed by their actions.
 
     Terms are even, so after an `odd` number of operators the later ones have put a Z on this site. After
     an even number they have done so only if the site holds c† or c, and c† Z = c†, c Z = -c.
     """
-    empty, occupied = tensor[:, :, 0, 0], tensor[:, :, 1, 1]
-    create, annihilate = tensor[:, :, 1, 0], tensor[:, :, 0, 1]
-    return [
-        ((), empty, abs(empty)),
-        ((1, 0), (-occupied if odd else occupied) - empty, abs(occupied) + abs(empty)),
-        ((1,), create, abs(create)),
-        ((0,), annihilate if odd else -annihilate, abs(annihilate)),
-    ]
+    (empty, annihilate), (create, occupied) = tensor.transpose(2, 3, 0, 1)
+    return {
+        (): empty,
+        (1, 0): (-occupied if odd else occupied) - empty,
+        (1,): create,
+        (0,): annihilate if odd else -annihilate,
+    }
 
 
-def _product_without_noise(
-    weights: sparse.csr_array, matrix: np.ndarray, size: np.ndarray
-) -> sparse.csr_array:
-    product = weights @ sparse.csr_array(matrix)
-    significant = abs(product) > _CANCELLATION * (abs(weights) @ sparse.csr_array(size))
-    return product.multiply(significant).tocsr()
+def _product_without_noise(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    product = left @ right
+    return product.multiply(abs(product) > _CANCELLATION * (abs(left) @ abs(right))).tocsr()
 
 
 def _normal_order(term: Term, weight: complex) -> tuple[Term, complex]:

@@ -25,22 +25,23 @@ def to_tenpy(mpo: MPO) -> Any:
         tenpy.LegCharge.from_qflat(charge_info, charges[order]).bunch()[1]
         for charges, order in zip(bonds, orders, strict=True)
     ]
-    tensors = [
-        tenpy.Array.from_ndarray(
-            mpo.tensor(i)[np.ix_(orders[i], orders[i + 1])],
+    positions = [np.argsort(order) for order in orders]
+    tensors = []
+    for i, (site, entries) in enumerate(zip(sites, mpo.entries, strict=True)):
+        tensor = tenpy.Array(
             [legs[i], legs[i + 1].conj(), site.leg, site.leg.conj()],
-            qtotal=charge_info.make_valid(),
-            cutoff=0,
+            mpo.dtype,
             labels=["wL", "wR", "p", "p*"],
-        ).ipurge_zeros(cutoff=0)
-        for i, site in enumerate(sites)
-    ]
+        )
+        for left, right, bra, ket, value in zip(*entries, strict=True):
+            tensor[positions[i][left], positions[i + 1][right], bra, ket] = value
+        tensors.append(tensor)
     operator = tenpy.MPO(
         sites,
         tensors,
         bc=lattice.bc_MPS,
-        IdL=[int(order.argmin()) for order in orders],
-        IdR=[int(order.argmax()) for order in orders],
+        IdL=[int(position[0]) for position in positions],
+        IdR=[int(position[-1]) for position in positions],
         mps_unit_cell_width=int(chain.rings),
     )
     return tenpy.MPOModel(lattice, operator)

@@ -49,31 +49,45 @@ def _check_identities(site: int, entries: Entries, left_size: int, right_size: i
 
 
 def _check_hermitian(mpo: MPO) -> None:
-    """A Hermitian H has a real energy in a random product state, and any other H almost surely has not."""
-    random = np.random.default_rng(0)
+    """A Hermitian H has a real energy in a random product state, and any other H almost surely has not.
+
+    On an infinite cylinder the state is a patch in the vacuum, since a periodic one would see only kx = 0.
+    """
+    length = len(mpo.sites)
+    margin = 0 if mpo.chain.finite else _longest_term(mpo) * length
     # A low density keeps the strings across a ring from damping their terms.
-    occupied = random.normal(size=(len(mpo.sites), 2)) @ [1, 1j] / np.sqrt(4 * mpo.chain.ring_size)
-    states = np.column_stack([np.ones_like(occupied), occupied]) / np.hypot(1, abs(occupied))[:, None]
-    weights = [
-        state[entries.bra].conj() * entries.value * state[entries.ket]
-        for state, entries in zip(states, mpo.entries, strict=True)
-    ]
-    size = _sum_of_paths(mpo, [abs(site) for site in weights]).real
-    if abs(_sum_of_paths(mpo, weights).imag) > _HERMITICITY_TOLERANCE * size:
+    patch = np.random.default_rng(0).normal(size=(margin + length, 2)) @ [1, 1j]
+    amplitudes = np.pad(patch / np.sqrt(4 * mpo.chain.ring_size), margin)
+    states = np.column_stack([np.ones_like(amplitudes), amplitudes]) / np.hypot(1, abs(amplitudes))[:, None]
+
+    energy = np.eye(1, mpo.bond_dims[0], dtype=complex)[0]
+    size = energy.real.copy()
+    for position, state in enumerate(states):
+        if position == margin:
+            energy[-1] = 0  # What the left end has added so far lacks the terms that begin beyond it.
+        entries = mpo.entries[position % length]
+        weights = state[entries.bra].conj() * entries.value * state[entries.ket]
+        energy = _advance(mpo, position % length, energy, weights)
+        size = _advance(mpo, position % length, size, abs(weights))
+    if abs(energy[-1].imag) > _HERMITICITY_TOLERANCE * size[-1]:
         raise ValueError("the operator is not Hermitian")
 
 
-def _sum_of_paths(mpo: MPO, weights: list[np.ndarray]) -> complex:
-    """The sum over the paths from R that reach F in one cell, given a weight for each entry."""
-    vector = np.eye(1, mpo.bond_dims[0], dtype=complex)[0]
-    # No term spans more cells than the bond has states, so by then every cell adds the same.
-    for _ in range(1 if mpo.chain.finite else len(vector)):
-        vector[-1] = 0
-        before = vector
-        for entries, weight, bond in zip(mpo.entries, weights, mpo.bond_charges[1:], strict=True):
-            contributions = vector[entries.left] * weight
-            vector = np.zeros(len(bond), complex)
-            np.add.at(vector, entries.right, contributions)
-        if np.array_equal(vector[:-1], before[:-1]):
-            break
-    return complex(vector[-1])
+def _longest_term(mpo: MPO) -> int:
+    """The number of cells after which every path from the first bond has reached F, at most its dimension."""
+    unfinished = np.ones(mpo.bond_dims[0], bool)
+    unfinished[0] = False
+    for cells in range(len(unfinished)):
+        if not unfinished[:-1].any():
+            return cells
+        for site, entries in enumerate(mpo.entries):
+            unfinished = _advance(mpo, site, unfinished, entries.value != 0)
+    return len(unfinished)
+
+
+def _advance(mpo: MPO, site: int, vector: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Carry a vector of bond states across a site, given a weight for each of its entries."""
+    entries = mpo.entries[site]
+    advanced = np.zeros(len(mpo.bond_charges[site + 1]), vector.dtype)
+    np.add.at(advanced, entries.right, vector[entries.left] * weights)
+    return advanced
