@@ -15,6 +15,8 @@ from .precision import Number, evaluate, noise_of, precisely, total
 from .terms import Term, x, y
 
 MAX_PERIOD = 1000
+#: How far rounding may have moved an angle, in turns, from the fraction that it stands for.
+TURN_ROUNDING = 2e-15
 
 
 def find_period(terms: Iterable[Term], axis: sp.Symbol) -> int:
@@ -92,6 +94,10 @@ def _depends_on_parameters(term: Term, axis: sp.Symbol) -> bool:
 
 @precisely
 def _shortest_period(term: Term, axis: sp.Symbol) -> int | None:
+    if not term.coefficient.has(axis):
+        return 1
+    _, varying = term.coefficient.as_independent(axis, as_Add=False)
+    term = term._replace(coefficient=varying)
     period = _some_period(term.coefficient, axis)
     if period is None or period > 4 * MAX_PERIOD:
         return None
@@ -159,7 +165,7 @@ def _denominator(rate: sp.Expr) -> int | None:
         return int(rate.q)
     value = complex(rate)
     fraction = Fraction(value.real).limit_denominator(MAX_PERIOD)
-    return fraction.denominator if abs(value - fraction) <= 2e-15 * abs(value) else None
+    return fraction.denominator if abs(value - fraction) <= TURN_ROUNDING * max(1, abs(value)) else None
 
 
 def _common(periods: Iterable[int | None]) -> int | None:

@@ -44,6 +44,22 @@ def test_periods_in_both_directions():
     assert (find_period(terms, x), find_period(terms, y)) == (2, 3)
 
 
+def test_the_period_in_y_is_found_whatever_the_dependence_on_x():
+    assert hopping(x * sp.cos(sp.pi * y / 2) ** 2).compile(finite(2, 3)).charges == ("N",)
+
+
+@pytest.mark.parametrize("q", [7, 12, 31])
+def test_every_way_to_type_a_flux_finds_its_cell(q):
+    for p in (1, 5, q - 1):
+        flux = 2 * np.pi * p / q
+        for coefficient in (
+            sp.exp(sp.I * flux * x),
+            sp.exp(2j * np.pi * x * (p / q)),
+            np.exp(1j * flux) ** x,
+        ):
+            assert find_period(hopping(coefficient).terms, x) == q
+
+
 def test_a_float_flux_gives_the_same_mpo():
     exact, rounded = (
         HOFSTADTER.compile(mc.Cylinder(4), PARAMS | {"phi": flux}) for flux in ("2*pi/3", 2 * np.pi / 3)
