@@ -18,11 +18,12 @@ def fold(
     network: Network, labels: Labels, shown: np.ndarray, limit: int
 ) -> tuple[list[Node], list[Edge], list[str], list[str]]:
     """The nodes, edges, headings and remarks of the strands in `shown`. A column counts operators placed."""
-    remarks = ["Sites and momenta are folded away; in the full machine they decide which paths reach F."]
+    remarks = ["Sites and momenta, which decide whether a path reaches F, are folded away."]
     shown = shown.copy()
     if conjugates := _shown_twice(network, labels, shown):
         shown[conjugates] = False
-        remarks.append("Not drawn: the complex conjugate that each term with a phase has in this machine.")
+        drawn = "; ".join(labels.product(number - 1) for number in conjugates)
+        remarks.append(f"Not drawn: a copy with complex-conjugate weights of the paths of {drawn}.")
 
     states = network.states
     # R and F have strand -1 and nothing placed, so `is_final` tells them apart.
@@ -60,7 +61,7 @@ def fold(
         if weight is None and (remark := "w is a weight that varies in some other way.") not in remarks:
             remarks.append(remark)
     if labels.mixed and network.chain.Ly > 1:
-        remarks.append(f"{labels.writer.k} is the momentum of the site on which an operator is placed.")
+        remarks.append(f"{labels.writer.k} is the momentum, as an angle, of the site on which an edge acts.")
     return nodes, edges, [""] * last, remarks
 
 

@@ -7,7 +7,7 @@ INK = "#1a1a1a"
 #: For edges that only pass a state on, and for the legend.
 QUIET = "#5c5c5c"
 #: For what lies on no path from R to F.
-DEAD = "#b4b4b4"
+DEAD = "#9e9e9e"
 DEAD_FILL = "#f3f3f3"
 PAPER = "#ffffff"
 _HIGHLIGHTS = ("#d0211c", "#1c55d0", "#0a8043", "#9333b8")

@@ -12,7 +12,7 @@ FORMATS = ("svg", "png", "pdf", "dot")
 
 
 class Node(NamedTuple):
-    """A state. Nodes of one `row` lie on one line; without rows, each column is ordered to avoid crossings."""
+    """A state. Nodes of one `row` lie on one line; without rows, they are ordered to avoid crossings."""
 
     column: int
     row: int | None

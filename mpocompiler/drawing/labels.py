@@ -1,6 +1,7 @@
 """The labels of a machine's states and edges, and the legend that explains them."""
 
 import string
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -10,15 +11,16 @@ from .. import notation
 from ..jordan_wigner import SiteOperator
 from ..network import NO_STRAND, PARTS
 from ..strands import Role
+from ..symbolic.coefficients import split, tidy
 from ..symbolic.matrix import SPIN_NAMES
 from ..symbolic.names import visible
-from ..symbolic.paths import Paths
+from ..symbolic.paths import Paths, add_up
 from ..symbolic.sites import weight_on
-from ..symbolic.sums import shortest
-from ..terms import Term
+from ..symbolic.sums import shortest, unit_root
+from ..terms import Term, x
 from . import colours
 from .diagram import Node
-from .weights import FLAT, Wave, WeightWriter
+from .weights import FLAT, Wave, WeightWriter, join_sum
 
 if TYPE_CHECKING:
     from ..machine import Machine
@@ -38,7 +40,14 @@ class Labels:
         self.rotated = "to_real" in machine.passes
         self.mixed = self.chain.basis == "mixed"
         self.writer = WeightWriter(self.chain.Ly, self.mixed, {str(symbol) for symbol in machine.parameters})
+        closings = (row for strand in self.network.strands for row in strand.closing.values())
+        self._ring_is_free = (
+            bool(machine.parameters)
+            and self.chain.rings == 1
+            and any(weight.exact.has(x) for row in closings for weight in row.values())
+        )
         self._letters: dict[int, str] = {}
+        self._memories: set[str] = set()
         self._long_weights: dict[str, str] = {}
 
     def node(
@@ -49,14 +58,18 @@ class Labels:
         if strand == NO_STRAND:
             return Node(column, row, (self.name(state),), colours.PAPER, colours.INK, colours.INK)
         charges = dict(zip(self.chain.charges, self.network.charges[state].tolist(), strict=True))
-        momentum, outline = charges.pop("K", None), colours.QUIET
+        momentum, modulus = charges.pop("K", None), self.chain.moduli[-1]
+        if self.mixed and not self.minimal and self.chain.Ly > 1:
+            momentum, modulus = memory, self.chain.Ly  # It is counted even where H does not conserve it.
         written = [f"{charge:+}".replace("-", "−") if charge else "0" for charge in charges.values()]
-        second = ",".join(written)
+        second, outline = ",".join(written), colours.QUIET
         if momentum is not None and not folded:
-            outline = colours.momentum_outline(momentum, self.chain.moduli[self.chain.charges.index("K")])
+            outline = colours.momentum_outline(momentum, modulus)
             second += f"  K={momentum}"
+            self._memories.add("K is the momentum created")
         elif not (self.mixed or self.minimal or folded) and self.chain.Ly > 1:
             second += f"  y={memory}"
+            self._memories.add("y is where the term is anchored")
         label = (self.name(state), second)
         if dead:
             return Node(column, row, label, colours.DEAD_FILL, colours.DEAD, colours.DEAD)
@@ -77,9 +90,7 @@ class Labels:
 
     def edge(self, edge: int, site: int) -> str:
         """The weight and the operator of an edge on `site`."""
-        label = self.chain.sites[site % len(self.chain.sites)].label
-        kind, rate = self.wave(edge)
-        wave = self.writer.wave(kind, rate * label)
+        wave = self._wave_on(edge, site)
         weight = self.writer.write(
             weight_on(self.network, self.network.edges["weight"][edge], site),
             power=self.power(edge),
@@ -93,7 +104,7 @@ class Labels:
         if len(weight) > MAX_WEIGHT_LENGTH:
             name = "w" + str(len(self._long_weights) + 1).translate(_SUBSCRIPTS)
             weight = self._long_weights.setdefault(weight, name)
-        return {"1": "", "−1": "−"}.get(weight, f"{weight} ") + operator
+        return {"1": "", "−1": "−"}.get(weight, f"{weight} · ") + operator
 
     def wave(self, edge: int) -> Wave:
         """The factor of an edge's weight that comes from the Fourier transform, as a function of k."""
@@ -120,16 +131,23 @@ class Labels:
             return 0
         return self._power(len(self.network.strands[strand].operators))
 
+    def product(self, strand: int) -> str:
+        """The operators of a term one by one, so that they can be counted; a pair never prints as n."""
+        operators = self.network.strands[strand].operators
+        nearest = (each._replace(dy=shortest(each.dy, self.chain.Ly)) for each in operators)
+        return visible(" ".join(notation.text([Term(sp.S.One, (each,))]) for each in nearest))
+
     def heading(self, site: int) -> str:
         """The number of a site above its ring, momentum and orbital."""
         cell, within = divmod(site, len(self.chain.sites))
         ring, label, orbital, _ = self.chain.sites[within]
-        words = [f"x={ring + cell * self.chain.rings}"]
+        ring += cell * self.chain.rings
+        words = [str(x + ring).replace(" ", "") if self._ring_is_free else f"x={ring}"]
         if self.chain.Ly > 1:
             words.append(f"{'k' if self.mixed else 'y'}={label}")
         if len(self.chain.orbitals) > 1:
             words.append(visible(orbital))
-        return f"site {site}\n{' '.join(words)}"
+        return f"site {site}\n{', '.join(words)}"
 
     def totals(self, paths: Paths) -> Iterator[str]:
         """What the paths of a string add up to, for the spin operators and for the fermions."""
@@ -139,30 +157,54 @@ class Labels:
         weight, coefficient = (
             self.writer.write(each, power=power) for each in (paths.weight, paths.coefficient)
         )
-        yield f"The paths of {spins} add up to {weight}."
+        in_waves = self._in_waves(paths, power)
+        yield f"The paths of {spins} add up to {f'{in_waves} = ' * (in_waves not in ('', weight))}{weight}."
         minus = "minus " * (paths.sign < 0)
         yield f"That string is {minus}{fermions}, so this product has the coefficient {coefficient} in H."
 
     def legend(self) -> Iterator[str]:
         """The lines that explain the labels written so far."""
         charges = ", ".join(visible(name) for name in self.chain.charges if name != "K")
-        name = (
-            "its index on the bond" if self.minimal else "its term, with the operators placed as subscripts"
-        )
-        yield f"A state shows {name}, above the charge ({charges}) created to its left."
+        name = "its index on the bond" if self.minimal else "its term, subscripted with the operators placed"
+        yield f"Top of a state: {name}."
+        yield "Bottom: " + "; ".join([f"the charge {charges} created so far", *sorted(self._memories)]) + "."
         for strand, letter in self._letters.items():
-            yield f"{letter}:  {self._product(strand)}"
+            yield f"{letter}:  {self.product(strand)}"
         for weight, short in self._long_weights.items():
             yield f"{short} = {weight}"
         L, alpha = self.writer.L, self.writer.alpha
         units = f";  {L} = {self.chain.Ly},  {alpha} = 2π/{L}" if self.mixed and self.chain.Ly > 1 else ""
         yield f"σ⁻ creates, σ⁺ annihilates, σᶻ = 1 − 2n{units}"
 
-    def _product(self, strand: int) -> str:
-        """The operators one by one, so that they can be counted; a pair never prints as n."""
-        operators = self.network.strands[strand].operators
-        nearest = (each._replace(dy=shortest(each.dy, self.chain.Ly)) for each in operators)
-        return visible(" ".join(notation.text([Term(sp.S.One, (each,))]) for each in nearest))
+    def _wave_on(self, edge: int, site: int) -> Wave:
+        kind, rate = self.wave(edge)
+        return self.writer.wave(kind, rate * self.chain.sites[site % len(self.chain.sites)].label)
+
+    def _in_waves(self, paths: Paths, power: int) -> str:
+        """The total of the paths with their phases kept apart, as in 2V/L·cos 2α − 2V/L·cos 4α."""
+        if self.rotated:
+            return ""
+        Ly, marker = self.chain.Ly, sp.Dummy()
+
+        def mark_phase(edge: int, site: int) -> sp.Expr:
+            multiple = self._wave_on(edge, site).multiple
+            return unit_root(-multiple, Ly) * marker**multiple
+
+        amplitudes: dict[int, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for rest, number in split(add_up(self.network, paths.edges, mark_phase)).items():
+            amplitude, multiple = rest.as_coeff_exponent(marker)
+            amplitudes[shortest(int(multiple), Ly)] += number * amplitude
+        waves = []
+        for multiple in range(Ly // 2 + 1):
+            forward, backward = amplitudes[multiple], amplitudes[-multiple] if multiple else 0
+            waves.append((Wave("cos", multiple), forward + backward))
+            if 0 < 2 * multiple < Ly:
+                waves.append((Wave("sin", multiple), sp.I * (forward - backward)))
+        return join_sum(
+            self.writer.write(amplitude, power=power, factor=wave.text(self.writer.alpha))
+            for wave, amplitude in waves
+            if tidy(amplitude) != 0
+        )
 
     def _power(self, n_operators: int) -> int:
         return max(n_operators // 2 - 1, 0) if self.mixed and self.chain.Ly > 1 else 0

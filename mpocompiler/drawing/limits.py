@@ -14,6 +14,6 @@ def check_edges(count: int, limit: int) -> None:
     if count > limit:
         raise TooLarge(
             f"This picture is too large to read: it has more than {limit:,} edges. Draw a window "
-            "(sites=range(0, 2)), one term of H (term=0), the coarse-grained view (coarse=True), the paths of "
-            "one string (highlight='c†0 c1') or a later stage (.trim(), .minimize()), or raise max_edges."
+            "(sites=range(0, 2)), one term of H (term=0), the coarse-grained view (coarse=True), the paths "
+            "of one string (highlight='c†0 c1') or a later stage (.trim(), .minimize()), or raise max_edges."
         )

@@ -12,11 +12,11 @@ import matplotlib.path
 import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font, LoadFlags
-from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
+from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
 from matplotlib.transforms import Affine2D
 
 from .diagram import Diagram
-from .placement import NODE_HEIGHT, Curve, Page
+from .placement import ARROW, NODE_HEIGHT, Curve, Page
 
 DPI = 144
 MAX_PIXELS = 40_000_000
@@ -34,26 +34,19 @@ _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 def paint(diagram: Diagram, format: str) -> bytes:
     """The content of an "svg", "png" or "pdf" file."""
-    # The viewer of an SVG file brings its own fonts for the characters that ours lacks.
-    spell = str if format == "svg" else _within_font
-    page = Page(diagram, lambda text, size: text_width(spell(text), size))
-    dpi = min(
-        DPI,
-        72 * math.sqrt(MAX_PIXELS / (page.width * page.height)),
-        72 * MAX_SIDE / max(page.width, page.height),
-    )
     with mpl.style.context(["default", _STYLE]), warnings.catch_warnings(), io.BytesIO() as content:
+        # The viewer of an SVG file brings its own fonts for the characters that ours lacks.
+        figure = to_figure(diagram, spell=str if format == "svg" else _within_font)
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        _figure(page, spell).savefig(content, format=format, dpi=dpi, metadata=_NO_DATE[format])
+        width, height = figure.get_size_inches()
+        dpi = min(DPI, math.sqrt(MAX_PIXELS / (width * height)), MAX_SIDE / max(width, height))
+        figure.savefig(content, format=format, dpi=dpi, metadata=_NO_DATE[format])
         return content.getvalue()
 
 
-def text_width(text: str, size: float) -> float:
-    """The width of a line in points."""
-    return size * sum(map(_advance, text))
-
-
-def _figure(page: Page, spell: Callable[[str], str]) -> Figure:
+def to_figure(diagram: Diagram, spell: Callable[[str], str] = str) -> Figure:
+    """The diagram on a figure of its own size, with every text passed through `spell`."""
+    page = Page(diagram, lambda text, size: size * sum(map(_advance, spell(text))))
     figure = Figure(figsize=(page.width / 72, page.height / 72))
     points = Affine2D().scale(1 / page.width, -1 / page.height).translate(0, 1) + figure.transFigure
     for curve in sorted(page.curves, key=lambda curve: curve.bold):
@@ -61,9 +54,12 @@ def _figure(page: Page, spell: Callable[[str], str]) -> Figure:
             figure.add_artist(patch).set_transform(points)
     for x, y, width, node in page.boxes:
         corner = x - width / 2, y - NODE_HEIGHT / 2
-        rounding = NODE_HEIGHT / 2 if len(node.label) == 1 else 6
-        style = f"round,pad=0,rounding_size={rounding}"
-        box = FancyBboxPatch(corner, width, NODE_HEIGHT, style, fc=node.fill, ec=node.outline, lw=1.3)
+        box = (
+            Circle((x, y), NODE_HEIGHT / 2)
+            if len(node.label) == 1
+            else FancyBboxPatch(corner, width, NODE_HEIGHT, "round,pad=0,rounding_size=6")
+        )
+        box.set(facecolor=node.fill, edgecolor=node.outline, linewidth=1.3)
         figure.add_artist(box).set_transform(points)
     for x, y, text, size, colour, centred in page.texts:
         alignment = "center" if centred else "left"
@@ -83,7 +79,7 @@ def _curve_patches(curve: Curve) -> list[PathPatch | Polygon]:
     if not curve.arrow:
         return [line]
     x, y = curve.points[-1]
-    return [line, Polygon([(x, y), (x - 6, y - 2.4), (x - 6, y + 2.4)], fc=curve.colour, lw=0)]
+    return [line, Polygon([(x, y), (x - ARROW, y - 2.3), (x - ARROW, y + 2.3)], fc=curve.colour, lw=0)]
 
 
 def _within_font(text: str) -> str:

@@ -22,11 +22,16 @@ NODE_HEIGHT = 28.0
 LINE_HEIGHT = 15.0
 #: The room above a node for its loop, without the loop's label.
 LOOP_HEIGHT = 13.0
+ARROW = 6.0
 MARGIN = 12.0
+#: The legend may be this wide under a narrower picture.
+NOTE_WIDTH = 420.0
 
 Point = tuple[float, float]
 #: The width of a text at a font size.
 Measure = Callable[[str, float], float]
+#: The height of each node, and the track of each edge: its height in every layer that it meets.
+_Heights = tuple[list[float], list[list[float]]]
 
 
 class Text(NamedTuple):
@@ -65,7 +70,7 @@ class Page:
         self.texts: list[Text] = []
         self.boxes: list[Box] = []
         self.curves: list[Curve] = []
-        self.width, self.height = 420.0, MARGIN
+        self.width, self.height = 2 * MARGIN, MARGIN
         self._measure = measure
         self._add_line(diagram.title, TITLE_SIZE, colours.INK)
         self.height += 6
@@ -73,8 +78,9 @@ class Page:
             self._add_graph(diagram)
         if diagram.table:
             self._add_table(diagram.table)
+        letters = int(max(self.width, NOTE_WIDTH) / (0.53 * NOTE_SIZE))
         for text, colour in diagram.notes:
-            for line in textwrap.wrap(text, int(self.width / (0.56 * NOTE_SIZE)), subsequent_indent="    "):
+            for line in textwrap.wrap(text, letters, subsequent_indent="    "):
                 self._add_line(line, NOTE_SIZE, colour)
         self.height += MARGIN
 
@@ -87,7 +93,7 @@ class Page:
     def _add_graph(self, diagram: Diagram) -> None:
         nodes, edges = diagram.nodes, diagram.edges
         top = self.height + LINE_HEIGHT * max(len(heading.splitlines()) for heading in diagram.headings)
-        tracks = _in_stacks(nodes, edges) if nodes[0].row is None else _in_rows(nodes, edges)
+        heights, tracks = _in_stacks(nodes, edges) if nodes[0].row is None else _in_rows(nodes, edges)
         tracks = [[top + height for height in track] for track in tracks]
         spans = self._spans(diagram, tracks)
 
@@ -95,18 +101,17 @@ class Page:
             for index, line in enumerate(heading.splitlines()):
                 place = fmean(spans[2 * column + 1]), self.height + 6 + 12 * index
                 self.texts.append(Text(*place, line, SMALL_SIZE, colours.QUIET))
-        heights = {}
-        for edge, track in zip(edges, tracks, strict=True):
-            heights[edge.left], heights[edge.right] = track[0], track[-1]
-        for index, node in enumerate(nodes):
-            self._add_node(Box(fmean(spans[2 * node.column]), heights[index], self._node_width(node), node))
+        for node, height in zip(nodes, heights, strict=True):
+            start, end = spans[2 * node.column]
+            width = end - start if node.label[1:] else NODE_HEIGHT
+            self._add_node(Box((start + end) / 2, top + height, width, node))
         for edge, track in zip(edges, tracks, strict=True):
             if edge.left == edge.right:
                 self._add_loop(edge)
             else:
                 self._add_edge(edge, track, spans[2 * nodes[edge.left].column :])
         self.width = max(self.width, spans[-1][1] + MARGIN)
-        self.height = max(map(max, tracks)) + NODE_HEIGHT
+        self.height = max(top + max(heights), *map(max, tracks)) + NODE_HEIGHT
 
     def _spans(self, diagram: Diagram, tracks: list[list[float]]) -> list[Point]:
         """Where each layer starts and ends. Nodes are in the even layers, and labels in the odd ones."""
@@ -124,7 +129,7 @@ class Page:
             lines = (self._measure(line, SMALL_SIZE) - 50 for line in heading.splitlines())
             widths[2 * column + 1] = max([widths[2 * column + 1], *lines])
         # Steep edges get more room to bend, so that they stay apart.
-        steps = (width + min(16 + drop / 6, 90) for width, drop in zip(widths, drops, strict=True))
+        steps = (width + min(24 + drop / 5, 110) for width, drop in zip(widths, drops, strict=True))
         return [
             (start, start + width)
             for start, width in zip(accumulate(steps, initial=MARGIN), widths, strict=False)
@@ -146,7 +151,8 @@ class Page:
         middle, half = fmean(spans[1]), self._measure(edge.label, LABEL_SIZE) / 2 + 3
         corners = [(x, height) for span, height in zip(spans, track, strict=False) for x in span]
         before = [(source.x + source.width / 2, source.y), *corners[1:3], (middle - half, track[1])]
-        after = [(middle + half, track[1]), *corners[3:-1], (target.x - target.width / 2, target.y)]
+        (entrance, _), tip = corners[-2], target.x - target.width / 2
+        after = [(middle + half, track[1]), *corners[3:-2], (entrance - ARROW, target.y), (tip, target.y)]
         self.curves.append(Curve(_smooth(before), edge.colour, edge.bold, arrow=False))
         self.curves.append(Curve(_smooth(after), edge.colour, edge.bold, arrow=True))
         self.texts.append(Text(middle, track[1], edge.label, LABEL_SIZE, edge.colour))
@@ -186,8 +192,8 @@ def _smooth(corners: list[Point]) -> list[Point]:
     return points
 
 
-def _in_rows(nodes: tuple[Node, ...], edges: tuple[Edge, ...]) -> list[list[float]]:
-    """The height of each edge at its left node, its label and its right node.
+def _in_rows(nodes: tuple[Node, ...], edges: tuple[Edge, ...]) -> _Heights:
+    """The heights for nodes that have rows.
 
     An edge within a row stays straight. Any other has its label in a gap between two rows; gap g lies below
     row g, and grows to hold its labels.
@@ -214,11 +220,11 @@ def _in_rows(nodes: tuple[Node, ...], edges: tuple[Edge, ...]) -> list[list[floa
     for (_, gap), members in gaps.items():
         for slot, index in enumerate(sorted(members, key=lambda index: (sum(ends[index]), ends[index])), 1):
             tracks[index][1] = heights[gap] + (heights[gap + 1] - heights[gap]) * slot / (len(members) + 1)
-    return tracks
+    return [heights[node.row or 0] for node in nodes], tracks
 
 
-def _in_stacks(nodes: tuple[Node, ...], edges: tuple[Edge, ...]) -> list[list[float]]:
-    """The height of each edge in every layer that it meets, for nodes without rows.
+def _in_stacks(nodes: tuple[Node, ...], edges: tuple[Edge, ...]) -> _Heights:
+    """The heights for nodes without rows.
 
     Each layer is a stack of nodes and passing edges, sorted again and again by the mean height of their
     neighbours, which removes most crossings.
@@ -257,5 +263,5 @@ def _in_stacks(nodes: tuple[Node, ...], edges: tuple[Edge, ...]) -> list[list[fl
     for layer in [*layers.values(), *reversed(layers.values())] * 6:
         layer.sort(key=lambda item: fmean(heights[other] for other in neighbours[item]))
         stack(layer)
-    highest = min(height - size(item) / 2 for item, height in heights.items())
-    return [[heights[item] - highest for item in chain] for chain in chains]
+    of_nodes = [heights[2 * node.column, index] for index, node in enumerate(nodes)]
+    return of_nodes, [[heights[item] for item in chain] for chain in chains]

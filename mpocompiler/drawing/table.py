@@ -6,6 +6,7 @@ from ..errors import ModelError
 from ..network import Network
 from ..symbolic.sites import edges_on
 from .labels import Labels
+from .weights import join_sum
 
 MAX_STATES = 16
 
@@ -23,8 +24,7 @@ def tabulate(network: Network, labels: Labels, site: int) -> tuple[tuple[str, ..
         entries[network.edges["left"][edge], network.edges["right"][edge]].append(labels.edge(edge, site))
 
     def entry(row: int, column: int) -> str:
-        first, *others = entries.get((row, column), ["0"])
-        return first + "".join(f" − {each[1:]}" if each.startswith("−") else f" + {each}" for each in others)
+        return join_sum(entries.get((row, column), ["0"]))
 
     head = (f"W on site {site}", *map(labels.name, columns))
     return (head, *((labels.name(row), *(entry(row, column) for column in columns)) for row in rows))

@@ -43,9 +43,12 @@ def view(
 ) -> Diagram:
     """The diagram that `Machine.draw` describes."""
     limit = MAX_EDGES if max_edges is None else parse_integer(max_edges, "max_edges")
+    if limit < 1:
+        raise ModelError(f"max_edges={limit} leaves nothing to draw. Give a positive number.")
+    strings = [] if highlight is None else highlight if isinstance(highlight, list | tuple) else [highlight]
     if coarse and any(option is not None for option in (sites, highlight, matrix)):
         raise ModelError("The coarse view has no sites. Leave out sites, highlight and matrix, or coarse.")
-    if isolate and highlight is None:
+    if isolate and not strings:
         raise ModelError("isolate=True draws only the highlighted paths. Name a string in `highlight`.")
 
     remarks = []
@@ -54,7 +57,6 @@ def view(
         remarks.append("Minimizing mixes the terms, so this is the machine just before that pass.")
     network, labels = machine.network, Labels(machine)
     shown = np.ones(len(network.strands) + 1, bool) if term is None else _strands_of(machine, term)
-    strings = [] if highlight is None else highlight if isinstance(highlight, list | tuple) else [highlight]
     highlights = [follow(network, string) for string in strings]
 
     if coarse:
@@ -145,7 +147,7 @@ def _strands_of(machine: "Machine", term: object) -> np.ndarray:
         for number, strand in enumerate(strands)
     ]
     shown = np.zeros(len(strands) + 1, bool)
-    for part in term if isinstance(term, list | tuple) else [term]:
+    for part in term if isinstance(term, list | tuple) and term else [term]:
         wanted = {each.operators for each in merge(canonical(_products(machine, part), Ly))}
         found = [
             owner

@@ -4,7 +4,7 @@ import cmath
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -63,17 +63,10 @@ class WeightWriter:
         for symbolic, number in split(weight).items():
             size, phase = self._recognize(complex(number) * self.Ly**power / divisor)
             amplitude = self._formula(abs(size) * symbolic / sp.Symbol(self.L) ** power)
-            factors = [each for each in (amplitude, phase) if each not in ("", "1")]
-            addends.append(("−" if size < 0 else "+", "·".join(factors) or "1"))
-        if not addends:
-            return "0"
+            addends.append("−" * bool(size < 0) + _times(amplitude, phase))
         if len(addends) > 1:
-            total = " ".join(f"{sign} {text}" for sign, text in addends).removeprefix("+ ")
-            addends = [("+", f"({re.sub('^− ', '−', total)})")]
-        [(sign, text)] = addends
-        if factor:
-            text = factor if text == "1" else f"{text}·{factor}"
-        return sign.strip("+") + text
+            return _times(f"({join_sum(addends)})", factor)
+        return _times(addends[0], factor) if addends else "0"
 
     def _recognize(self, number: complex) -> tuple[sp.Expr, str]:
         """A real number and the formula of a factor, whose product is `number`."""
@@ -140,6 +133,18 @@ class _Printer(StrPrinter):
 
     def _print_conjugate(self, conjugate: sp.Expr) -> str:
         return f"conj({self._print(conjugate.args[0])})"
+
+
+def join_sum(addends: Iterable[str]) -> str:
+    """Join written terms with + and −."""
+    first, *others = [*addends] or [""]
+    return first + "".join(f" − {each[1:]}" if each.startswith("−") else f" + {each}" for each in others)
+
+
+def _times(amplitude: str, factor: str) -> str:
+    if not factor:
+        return amplitude
+    return {"1": "", "−1": "−"}.get(amplitude, f"{amplitude}·") + factor
 
 
 def _exact(value: float) -> sp.Expr | None:

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
 from ..jordan_wigner import SiteOperator
-from ..limits import MAX_OPERATORS
-from ..network import NO_STRAND, Network
+from ..network import Network
 from ..symbolic.paths import Paths
 from ..symbolic.sites import edges_on
 from ..trim import alive
@@ -16,20 +18,33 @@ from .diagram import Edge, Node
 from .labels import Labels
 from .limits import check_edges
 
-#: For each site of the window, the indices of the edges to draw.
-Selection = dict[int, list[int]]
 #: A bond of the window, counted along the chain, and a state on it.
 _Place = tuple[int, int]
 
 
+class Selection(NamedTuple):
+    """What to draw of a window."""
+
+    #: For each site, the indices of its edges.
+    edges: dict[int, list[int]]
+    #: States that are drawn even if none of the edges touches them.
+    places: list[_Place]
+
+
 def select(network: Network, window: range, shown: np.ndarray, limit: int) -> Selection:
-    """The edges of the strands that are marked in `shown`."""
-    selection, count = {}, 0
+    """The edges and states of the strands that are marked in `shown`."""
+    chosen, total = {}, 0
     for site in window:
         edges = edges_on(network, site)
-        selection[site] = edges[shown[network.edges["strand"][edges]]].tolist()
-        check_edges(count := count + len(selection[site]), limit)
-    return selection
+        chosen[site] = edges[shown[network.edges["strand"][edges]]].tolist()
+        check_edges(total := total + len(chosen[site]), limit)
+    layers = {bond: network.layers[bond % network.n_bonds] for bond in (*window, window.stop)}
+    places = [
+        (bond, state)
+        for bond, layer in layers.items()
+        for state in layer[shown[network.states["strand"][layer]]].tolist()
+    ]
+    return Selection(chosen, places)
 
 
 def select_paths(network: Network, window: range, highlights: Sequence[Paths]) -> Selection:
@@ -37,31 +52,31 @@ def select_paths(network: Network, window: range, highlights: Sequence[Paths]) -
     along = (network.edges["right"] < 2 * network.n_bonds) & (
         network.edges["left"] // network.n_bonds == network.edges["right"] // network.n_bonds
     )
-    selection = {}
+    chosen = {}
     for site in window:
         edges = edges_on(network, site)
         on_paths = (edge for paths in highlights for edge in paths.edges.get(site, ()))
-        selection[site] = sorted({*edges[along[edges]].tolist(), *on_paths})
-    return selection
+        chosen[site] = sorted({*edges[along[edges]].tolist(), *on_paths})
+    return Selection(chosen, [])
 
 
 def unroll(
     network: Network, labels: Labels, selection: Selection, highlights: Sequence[Paths], limit: int
 ) -> tuple[list[Node], list[Edge]]:
     """The nodes and edges of a selection."""
-    check_edges(sum(map(len, selection.values())), limit)
+    check_edges(sum(map(len, selection.edges.values())), limit)
     links = {
         (site, edge): (
             (site, int(network.edges["left"][edge])),
             (site + 1, int(network.edges["right"][edge])),
         )
-        for site, edges in selection.items()
+        for site, edges in selection.edges.items()
         for edge in edges
     }
-    rows = _assign_rows(network, list(links.values()))
+    rows = _assign_rows(network, selection.places, list(links.values()))
     places = sorted(rows, key=lambda place: (place[0], rows[place]))
     number = {place: index for index, place in enumerate(places)}
-    on_path, first = alive(network), min(selection)
+    on_path, first = alive(network), min(selection.edges)
     nodes = [
         labels.node(state, bond - first, rows[bond, state], dead=not on_path[state]) for bond, state in places
     ]
@@ -89,33 +104,33 @@ def _is_on(paths: Paths, network: Network, site: int, edge: int) -> bool:
     return any(paths.edges.values()) and all(end == rail for end in ends)
 
 
-def _assign_rows(network: Network, links: list[tuple[_Place, _Place]]) -> dict[_Place, int]:
-    """Keep a state in its row for as long as it is passed on, and put it lower the more it has placed."""
+def _assign_rows(
+    network: Network, places: list[_Place], links: list[tuple[_Place, _Place]]
+) -> dict[_Place, int]:
+    """A state keeps its row while it is passed on. New ones fill the free rows in their sources' order."""
+    bonds, sources = defaultdict(list), defaultdict(list)
+    for place in sorted({*places, *(place for link in links for place in link)}):
+        bonds[place[0]].append(place)
+    for left, right in links:
+        sources[right].append(left)
 
     def identity(place: _Place) -> tuple[int, ...]:
-        _, strand, ring, placed, memory, part = network.states[place[1]].tolist()
-        if strand == NO_STRAND:
-            return (0 if place[1] < network.n_bonds else MAX_OPERATORS + 1,)
-        return placed.bit_count(), *network.charges[place[1]].tolist(), strand, placed, ring, memory, part
+        """All that describes a state, but for its bond."""
+        return network.states[place[1]].tolist()[1:]
 
-    following = {left: right for left, right in links if identity(left) == identity(right)}
-    starts = {place for link in links for place in link} - set(following.values())
-    bands = defaultdict(list)
-    for start in sorted(starts, key=lambda place: (identity(place), place)):
-        run = [start]
-        while run[-1] in following:
-            run.append(following[run[-1]])
-        bands[identity(start)[0]].append(run)
-
-    rows, top = {}, 0
-    for runs in bands.values():
-        occupied: list[set[int]] = []
-        for run in sorted(runs, key=lambda run: run[0][0]):
-            bonds = {bond for bond, _ in run}
-            free = next((row for row, taken in enumerate(occupied) if not taken & bonds), len(occupied))
-            if free == len(occupied):
-                occupied.append(set())
-            occupied[free] |= bonds
-            rows |= dict.fromkeys(run, top + free)
-        top += len(occupied)
-    return rows
+    rows: dict[_Place, int] = {}
+    for ready, _, *inner in bonds.values():
+        rows[ready], taken, new = 0, {0}, []
+        for place in inner:
+            same = [rows[source] for source in sources[place] if identity(source) == identity(place)]
+            if same and same[0] not in taken:
+                rows[place] = same[0]
+                taken.add(same[0])
+            else:
+                new.append(place)
+        new.sort(
+            key=lambda place: (fmean([rows[source] for source in sources[place]] or [0]), identity(place))
+        )
+        free = (row for row in count() if row not in taken)
+        rows |= zip(new, free, strict=False)
+    return rows | dict.fromkeys((final for _, final, *_ in bonds.values()), max(rows.values()) + 1)

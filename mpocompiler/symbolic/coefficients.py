@@ -3,6 +3,7 @@
 from collections import defaultdict
 from fractions import Fraction
 from functools import lru_cache
+from itertools import chain, product
 
 import sympy as sp
 
@@ -19,8 +20,7 @@ def tidy(scalar: sp.Expr) -> sp.Expr:
 def split(scalar: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """The non-zero number that multiplies each symbolic factor of `scalar`; the factor of a constant is 1."""
     parts = defaultdict(list)
-    for part in sp.Add.make_args(sp.expand(scalar, multinomial=False, power_base=False, log=False)):
-        factors = sp.Mul.make_args(part)
+    for factors in _multiply_out(scalar):
         rest = sp.Mul(*(factor for factor in factors if not factor.is_number))
         parts[rest].append(sp.Mul(*(factor for factor in factors if factor.is_number)))
     totals = {rest: _total(numbers) for rest, numbers in parts.items()}
@@ -30,8 +30,8 @@ def split(scalar: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 def with_cosines(scalar: sp.Expr) -> sp.Expr:
     """Rewrite a exp(iθ) + b exp(-iθ) as (a + b) cos θ + i (a - b) sin θ, and pull out common factors."""
     amplitudes: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for part in sp.Add.make_args(sp.expand_mul(scalar)):
-        amplitude, angle = _polar(part)
+    for factors in _multiply_out(scalar):
+        amplitude, angle = _polar(factors)
         amplitudes[angle] += amplitude
     waves = []
     for angle, forward in amplitudes.items():
@@ -40,23 +40,33 @@ def with_cosines(scalar: sp.Expr) -> sp.Expr:
         elif not angle.could_extract_minus_sign():
             backward = amplitudes[-angle]
             waves.append((forward + backward) * sp.cos(angle))
-            waves.append(sp.expand_mul(sp.I * (forward - backward)) * sp.sin(angle))
+            odd = sp.Add(*(sp.I * addend for addend in sp.Add.make_args(forward - backward)))
+            waves.append(odd * sp.sin(angle))
     total = sp.Add(*waves)
     return sp.factor_terms(total) if total.is_Add and not total.is_number else total
 
 
-def _polar(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The pair (a, θ) with product = a exp(iθ)."""
+def _multiply_out(scalar: sp.Expr) -> list[tuple[sp.Expr, ...]]:
+    """The factors of each addend. Unlike `sympy.expand`, this moves nothing into a denominator."""
+    if scalar.is_Add:
+        return [factors for addend in scalar.args for factors in _multiply_out(addend)]
+    if scalar.is_Mul:
+        return [tuple(chain(*choice)) for choice in product(*map(_multiply_out, scalar.args))]
+    if isinstance(scalar, sp.exp):
+        return [tuple(sp.exp(sp.Mul(*factors)) for factors in _multiply_out(scalar.exp))]
+    if isinstance(scalar, sp.cos | sp.sin):
+        return [sp.Mul.make_args(scalar.func(sp.expand_mul(scalar.args[0])))]
+    return [(scalar,)]
+
+
+def _polar(factors: tuple[sp.Expr, ...]) -> tuple[sp.Expr, sp.Expr]:
+    """The pair (a, θ) for which the product of the factors is a exp(iθ)."""
     amplitude, angle = sp.S.One, sp.S.Zero
-    for factor in sp.Mul.make_args(product):
-        if not isinstance(factor, sp.exp):
+    for factor in factors:
+        if isinstance(factor, sp.exp) and (turn := factor.exp.as_coefficient(sp.I)) is not None:
+            angle += turn
+        else:
             amplitude *= factor
-            continue
-        for exponent in sp.Add.make_args(sp.expand_mul(factor.exp)):
-            if (turn := exponent.as_coefficient(sp.I)) is None:
-                amplitude *= sp.exp(exponent)
-            else:
-                angle += turn
     return amplitude, angle
 
 

@@ -47,7 +47,7 @@ _TEXT = _Style(
 _LATEX = _Style(
     scalar=latex,
     name=latex_name,
-    operators={"c": "{{{}}}_{{{}}}", "c†": r"{{{}}}^{{\dagger}}_{{{}}}", "n": "n^{{{}}}_{{{}}}"},
+    operators={"c": "{}_{{{}}}", "c†": r"{}^{{\dagger}}_{{{}}}", "n": "n^{{{}}}_{{{}}}"},
     sum=r"\sum_{{{}}}",
     brackets=r"\left({}\right)",
     plus_conjugate=r"\left[{} + \mathrm{{H.c.}}\right]",
@@ -150,7 +150,10 @@ class MixedHamiltonian:
             sums.append(style.sum.format("x=0") + f"^{{{last}}}")
         if indices:
             sums.append(style.sum.format(",".join(indices)))
-        return " ".join([sign, *_scalar(outside, style), *sums, summand])
+        parts = [*_scalar(outside, style), *sums, summand]
+        if parts[1:] == ["1"] and not sums:  # A constant that is added once.
+            parts.pop()
+        return " ".join([sign, *parts])
 
     def _definitions(self, style: _Style, momentum_range: str) -> list[str]:
         """The range of the momenta, and the meaning of each density that occurs."""

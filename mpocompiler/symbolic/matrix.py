@@ -51,7 +51,7 @@ def operator_matrix(network: Network, site: object) -> OperatorMatrix:
             f"The matrix of site {position} is {rows} × {columns}, and the limit is {MAX_STATES} states. "
             "Call .trim() first, or use a smaller Ly."
         )
-    entries = defaultdict(list)
+    entries: dict[tuple[int, int, str], list[sp.Expr]] = defaultdict(list)
     for left, right, operator, weight, _ in network.edges[edges_on(network, position)].tolist():
         entry = entries[network.positions[left], network.positions[right], SiteOperator(operator).label]
         entry.append(weight_on(network, weight, position))

@@ -33,7 +33,7 @@ def unused(name: str, taken: Collection[str]) -> str:
 
 def latex_name(name: str) -> str:
     """LaTeX that shows `name` letter for letter."""
-    if re.fullmatch("[A-Za-z]'*", name):
+    if re.fullmatch("[A-Za-z]", name):
         return name
     pieces = re.split(f"([{re.escape(''.join(_SPECIAL))}])", visible(name))
     return "{" + "".join(_SPECIAL.get(piece, rf"\text{{{piece}}}") for piece in pieces if piece) + "}"
@@ -45,6 +45,9 @@ class PlainNamePrinter(LatexPrinter):
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         if _CONVENTIONAL.fullmatch(symbol.name):
             return super()._print_Symbol(symbol, style)
+        stem = symbol.name.rstrip("'")
+        if _CONVENTIONAL.fullmatch(stem):
+            return f"{{{latex(sp.Symbol(stem))}{symbol.name.removeprefix(stem)}}}"
         return latex_name(symbol.name)
 
 

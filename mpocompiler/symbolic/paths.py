@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,25 +54,29 @@ def follow(network: Network, string: object) -> Paths:
 
     found, reached = {}, np.array([min(operators) % network.n_bonds])
     for site, operator in operators.items():
-        edges = edges_on(network, site)
+        edges = edges_on(network, site) if len(reached) else reached
         found[site] = edges[(network.edges["operator"][edges] == operator) & np.isin(left[edges], reached)]
         reached = right[found[site]]
-    final = network.n_bonds + (max(operators) + 1) % network.n_bonds
-    reached = np.array([final])
+    reached = np.array([network.n_bonds + (max(operators) + 1) % network.n_bonds])
     for site in reversed(found):
         found[site] = found[site][np.isin(right[found[site]], reached)]
         reached = left[found[site]]
 
-    totals = dict.fromkeys(reached.tolist(), sp.S.One)
-    for site, edges in found.items():
-        arriving = defaultdict(list)
-        for source, target, _, weight, _ in network.edges[edges].tolist():
-            arriving[target].append(
-                totals[source] * weight_on(network, weight, site).xreplace({x: sp.S.Zero})
-            )
-        totals = {state: sp.Add(*parts) for state, parts in arriving.items()}
     on_paths = {site: edges.tolist() for site, edges in found.items()}
-    return Paths(factors, operators, sign, on_paths, tidy(totals.get(final, sp.S.Zero)))
+    return Paths(factors, operators, sign, on_paths, tidy(add_up(network, on_paths, lambda edge, site: 1)))
+
+
+def add_up(network: Network, edges: dict[int, list[int]], factor: Callable[[int, int], sp.Expr]) -> sp.Expr:
+    """The sum over the paths that `edges` form, with each weight multiplied by `factor(edge, site)`."""
+    totals = {min(edges) % network.n_bonds: sp.S.One}
+    for site, on_site in edges.items():
+        arriving = defaultdict(list)
+        for edge in on_site:
+            left, right, _, weight, _ = network.edges[edge].tolist()
+            value = weight_on(network, weight, site).xreplace({x: sp.S.Zero})
+            arriving[right].append(totals[left] * value * factor(edge, site))
+        totals = {state: sp.Add(*parts) for state, parts in arriving.items()}
+    return sp.Add(*totals.values())
 
 
 def _parse(string: object, network: Network) -> tuple[tuple[int, bool], ...]:

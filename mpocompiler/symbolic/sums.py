@@ -19,7 +19,7 @@ from ..terms import Monomial, Term, canonical, merge, y
 from .coefficients import tidy, with_cosines
 from .names import unused
 
-#: A coefficient with more harmonics in y than this keeps its sum over y.
+#: A coefficient with more harmonics in y than this, or with all of them, keeps its sum over y.
 MAX_HARMONICS = 4
 _KINDS = ("n", "c†", "c")
 
@@ -147,7 +147,7 @@ def _transform(
     parts = defaultdict(list)
     for term in family:
         spectrum = harmonics(term, Ly) if term.y is None else None
-        if spectrum is not None and len(spectrum) <= MAX_HARMONICS:
+        if spectrum is not None and len(spectrum) <= min(MAX_HARMONICS, max(Ly - 1, 1)):
             for K, amplitude in spectrum.items():
                 if shape or K == 0:
                     momenta, indices = _momenta(shape, 2 * sp.pi * shortest(K, Ly) / Ly, taken)
@@ -180,7 +180,7 @@ def _momenta(
         for index, letter in enumerate(letters)
     )
     indices = tuple(sp.Symbol(unused(name, taken), real=True) for name in names)
-    if len(free) == len(shape):
+    if total is None or not shape:
         return indices, indices
     [last] = _created(shape[-1:], [total - sum(_created(free, indices))])
     return (*indices, last), indices
