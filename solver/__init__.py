@@ -3,7 +3,8 @@
 from .footprint import estimate_memory
 from .pumping import Pump, pump
 from .result import Result, Sweep
+from .scanning import Scan, scan
 from .solve import dmrg, idmrg
 from .state import State
 
-__all__ = ["Pump", "Result", "State", "Sweep", "dmrg", "estimate_memory", "idmrg", "pump"]
+__all__ = ["Pump", "Result", "Scan", "State", "Sweep", "dmrg", "estimate_memory", "idmrg", "pump", "scan"]

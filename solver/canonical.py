@@ -81,10 +81,13 @@ class Gauge(NamedTuple):
     centres: list[Tensor]
 
 
-def periodic_gauge(start: Tensor, tensors: list[Tensor]) -> Gauge:
-    """Iterate the Hermitian bond matrix `start` to the fixed point of a periodic state."""
+def periodic_gauge(start: Tensor, tensors: list[Tensor], patience: int) -> Gauge:
+    """Iterate the Hermitian bond matrix `start` to the fixed point of a periodic state.
+
+    Where correlations hardly decay, it gives up after `patience` sites.
+    """
     charge, start = cell_charge(tensors), start.normalized()
-    for _ in range(max(50, GAUGE_SITES // len(tensors))):
+    for _ in range(max(3, patience // len(tensors))):
         isometries, centres = orthogonalize(start, tensors)
         back = centres[-1].map(polar).adjoint()
         previous, start = start, (back @ centres[-1]).shifted(-charge)
@@ -106,17 +109,13 @@ def schmidt_basis(centre: Tensor) -> tuple[np.ndarray, Tensor]:
 
 
 def schmidt_form(
-    tensors: list[Tensor], start: Tensor, periodic: bool
+    tensors: list[Tensor], start: Tensor, centres: list[Tensor], periodic: bool
 ) -> tuple[list[Tensor], list[np.ndarray]]:
     """Rotate right-orthonormal `tensors` into the Schmidt basis of every bond.
 
-    `start` is the bond matrix left of them; for a periodic state a guess will do. Returns the new tensors
-    and the Schmidt values left of each.
+    `start` is the bond matrix left of them, and `centres` are those after each. Returns the new tensors and
+    the Schmidt values left of each.
     """
-    if periodic:
-        start, _, centres = periodic_gauge(start.map(polar).adjoint() @ start, tensors)
-    else:
-        centres = orthogonalize(start, tensors)[1]
     values, bases = map(list, zip(*map(schmidt_basis, [start, *centres[:-1]]), strict=True))
     bases.append(bases[0].shifted(cell_charge(tensors)) if periodic else schmidt_basis(centres[-1])[1])
     return [bases[i] @ tensor.times(bases[i + 1].adjoint()) for i, tensor in enumerate(tensors)], values

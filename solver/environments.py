@@ -9,6 +9,8 @@ product per sector, a sparse mix by W, and one more product per sector::
      └─  │  ─┘
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from . import kernels
@@ -113,16 +115,12 @@ class EffectiveHamiltonian:
         out = Blocks(np.empty_like(vector), self.layout.shape)
         return self.contraction.close(self._factor, TRANSPOSE, out, self.layout, self._columns).data
 
-    def sample(self, counts: np.ndarray, noise: np.ndarray, rng: np.random.Generator) -> Blocks:
-        """`counts[j]` random combinations, by sector, of the states that H leads to from the last vector.
-
-        The combinations are windows into `noise`, which is cheaper than drawing new numbers each time.
-        """
-        sizes = counts * self._columns.width
-        if sizes.max() >= len(noise):
-            noise = rng.standard_normal(2 * sizes.max()).astype(noise.dtype)
+    def sample(self, counts: np.ndarray, rng: np.random.Generator) -> Blocks:
+        """`counts[j]` random combinations, by sector, of the states that H leads to from the last vector."""
+        sizes, dtype = counts * self._columns.width, self._ahead.dtype
+        noise = _noise(max(16, int(sizes.max()).bit_length()), dtype)
         mixtures = Blocks(noise, np.array([rng.integers(len(noise) - sizes), counts, self._columns.width]))
-        out = Blocks.empty(counts, self.layout.width, noise.dtype)
+        out = Blocks.empty(counts, self.layout.width, dtype)
         return self.contraction.close(mixtures, TRANSPOSE, out, self.layout, self._columns, weighted=True)
 
     def diagonal(self) -> np.ndarray:
@@ -140,6 +138,12 @@ class EffectiveHamiltonian:
             out,
         )
         return out
+
+
+@lru_cache(maxsize=4)
+def _noise(bits: int, dtype: np.dtype) -> np.ndarray:
+    """More than 2**bits Gaussian numbers. Random windows into them are cheaper than new numbers."""
+    return np.random.default_rng(bits).standard_normal(2**bits + 2**16).astype(dtype)
 
 
 def _diagonals(environment: Tensor, channels: np.ndarray) -> np.ndarray:

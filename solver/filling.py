@@ -67,7 +67,7 @@ def occupancy(chain: Chain, filling: Filling) -> Occupancy:
                 size = places * len(orbitals)
                 raise ModelError(
                     f"filling={filling} puts {float(number):g} particles on {size} orbitals. "
-                    f"Use a whole number, such as {Fraction(int(number), size)} or {Fraction(int(number) + 1, size)}."
+                    f"Use {Fraction(int(number), size)} or {Fraction(int(number) + 1, size)}."
                 )
         return Occupancy(1, tuple((orbitals, int(number)) for orbitals, number in pools))
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from .blocks import svd
 from .canonical import (
+    GAUGE_SITES,
     entropy_of,
     orthogonalize,
     periodic_gauge,
@@ -62,15 +63,18 @@ class InfiniteWindow(Window):
         return Snapshot(tensors[:size], centre.normalized(), behind, near, far, previous.normalized())
 
     @staticmethod
-    def leave(snapshot: Snapshot) -> tuple[list[Tensor], list[np.ndarray]]:
+    def leave(snapshot: Snapshot, patience: int = GAUGE_SITES) -> tuple[list[Tensor], list[np.ndarray]]:
         # The two ends of the cell have the bases of successive environments. The closest isometry joins them.
         assert snapshot.previous is not None
         charge = snapshot.far.left.charges[0] - snapshot.previous.right.charges[0]
         link = (snapshot.previous.adjoint() @ snapshot.centre).map(polar).shifted(charge)
         tensors = [*snapshot.tensors[:-1], snapshot.tensors[-1].times(link)]
         backwards = [tensor.mirror() for tensor in reversed(tensors)]
-        gauge = periodic_gauge(Tensor.diagonal(link.right, 1, link.dtype), backwards)
-        return schmidt_form(gauge.isometries[::-1], snapshot.centre, periodic=True)
+        tensors = periodic_gauge(Tensor.diagonal(link.right, 1, link.dtype), backwards, patience).isometries[
+            ::-1
+        ]
+        gauge = periodic_gauge(snapshot.centre.map(polar).adjoint() @ snapshot.centre, tensors, patience)
+        return schmidt_form(tensors, gauge.start, gauge.centres, periodic=True)
 
     def _begin_pass(self) -> None:
         assert self.previous is not None

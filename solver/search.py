@@ -1,45 +1,58 @@
 """Choosing the sector: no update changes a charge, so the starts compete at small bond dimensions."""
 
+from dataclasses import dataclass, field
+
 from .options import doublings, sweeps_per_step
 from .run import Progress, Run
-from .state import State
 
 #: The search ends at this bond dimension, where the lowest of the remaining starts wins.
 SEARCH_CHI = 128
+#: The canonical form of a competitor is iterated over at most this many sites.
+ROUGH_GAUGE = 100
 
 
-def search(runs: list[tuple[State, Run]], progress: Progress) -> Run:
-    """The run with the lowest energy, among (start, run) pairs. Its log lists all sectors.
+@dataclass
+class Competitor:
+    """A run from one start, with ⟨H⟩ per site after each round.
+
+    The growth energy will not do: in a wrong sector it can swing about that of the true ground state.
+    """
+
+    charges: dict[str, int]
+    run: Run
+    energies: list[float] = field(default_factory=list)
+
+    @property
+    def hope(self) -> float:
+        """Where the energy would be if it changed by as much again, downwards."""
+        return self.energies[-1] - abs(self.energies[-1] - self.energies[-2])
+
+
+def search(competitors: list[Competitor], progress: Progress) -> Run:
+    """The run with the lowest energy. Its log lists all sectors.
 
     After each doubling of chi, a run drops out if gaining as much again would still leave it behind.
     """
-    alive = [run for _, run in runs]
+    alive, first = competitors, competitors[0].run
     if len(alive) == 1:
-        return alive[0]
-    sweeps, final = sweeps_per_step(len(alive[0].cell.operators)), alive[0].options.chi
-    steps = [chi for chi in doublings(final) if chi <= SEARCH_CHI]
+        return first
+    steps = [chi for chi in doublings(first.options.chi) if chi <= SEARCH_CHI]
     for turn, chi in enumerate([*steps, steps[-1]]):
-        for run in alive:
-            for _ in range(sweeps):
-                run.sweep(chi, "search", progress)
-        if turn:
-            lowest = min(map(_energy, alive))
-            alive = [
-                run for run in alive if _energy(run) - abs(_energy(run, sweeps) - _energy(run)) <= lowest
-            ]
+        for each in alive:
+            for _ in range(sweeps_per_step(len(first.cell.operators))):
+                each.run.sweep(chi, "search", progress)
+            each.energies.append(each.run.measure(ROUGH_GAUGE)[1])
+        lowest = min(each.energies[-1] for each in alive)
+        alive = [each for each in alive if not turn or each.hope <= lowest]
         if len(alive) == 1:
             break
 
-    lowest = min(map(_energy, alive))
-    winner = next(run for run in alive if _energy(run) <= lowest + run.tolerance)
-    for start, run in sorted(runs, key=lambda pair: (pair[1] is not winner, _energy(pair[1]))):
-        if all(sector["charges"] != start.charges for sector in winner.log.sectors):
-            last = run.reported(run.log.history[-1])
-            winner.log.sectors.append(
-                {"charges": start.charges, "energy_per_site": last.energy_per_site, "chi": last.chi}
-            )
-    return winner
-
-
-def _energy(run: Run, sweeps_ago: int = 0) -> float:
-    return run.log.history[-1 - sweeps_ago].energy_per_site
+    winner = next(
+        each for each in alive if each.energies[-1] <= lowest + first.options.tol * first.cell.scale
+    )
+    sectors = winner.run.log.sectors
+    for each in sorted(competitors, key=lambda each: (each is not winner, each.energies[-1])):
+        if all(sector["charges"] != each.charges for sector in sectors):
+            energy, chi = each.energies[-1] + first.cell.constant / first.sites, each.run.log.history[-1].chi
+            sectors.append({"charges": each.charges, "energy_per_site": energy, "chi": chi})
+    return winner.run

@@ -18,8 +18,8 @@ from .initial import Initial, fixed_charges, given_start, product_starts
 from .operators import Cell
 from .options import TOL, Chi, Options
 from .result import Result, as_records
-from .run import Progress, Run, cat_warning, window_type
-from .search import search
+from .run import Progress, Run, window_type
+from .search import Competitor, search
 from .state import State
 from .workspace import workspace
 
@@ -97,7 +97,7 @@ def _require_kind(mpo: MPO, finite: bool) -> None:
     if mpo.chain.finite != finite:
         kind, other = ("an infinite", "idmrg") if finite else ("a finite", "dmrg")
         raise ModelError(
-            f"This MPO is of {kind} cylinder. Use `{other}`, or compile it with Cylinder(..., finite={finite})."
+            f"This MPO is of {kind} cylinder. Use `{other}`, or compile it with finite={finite}."
         )
 
 
@@ -116,7 +116,7 @@ def _solve(
             run = _resume(mpo, saved, options)
         else:
             run = _begin(mpo, options, filling, fixed, initial, progress)
-        state, energy, problems = _converge(run, checkpoint, progress)
+        state, energy, problems = run.finish(progress, checkpoint.write if checkpoint else lambda _: None)
         result = _result(mpo, run, state, energy, problems, {"filling": _plain(filling), **fixed})
         if checkpoint:
             checkpoint.write(run, result)
@@ -146,7 +146,9 @@ def _begin(
     else:
         starts = [given_start(mpo.chain, initial, filling, fixed)]
     cell, chain = _cell(mpo, starts[0].chain.rings, starts[0].dtype, options.chi)
-    run = search([(start, Run.start(cell, chain, start, options)) for start in starts], progress)
+    run = search(
+        [Competitor(start.charges, Run.start(cell, chain, start, options)) for start in starts], progress
+    )
     run.aim(run.log.history[-1].chi if run.log.history else max(starts[0].bond_dims))
     return run
 
@@ -164,28 +166,12 @@ def _resume(mpo: MPO, saved: Saved, options: Options) -> Run:
     return run
 
 
-def _converge(run: Run, checkpoint: Checkpoint | None, progress: Progress) -> tuple[State, float, list[str]]:
-    """Sweep until the run has converged or may not go on. Returns the state, ⟨H⟩ and what is amiss."""
-    while True:
-        problems = run.unsettled()
-        if not problems or run.sweeps_left <= 0:
-            state, energy = run.measure()
-            problems += run.disagreement(energy)
-            if not problems:
-                return state, energy, cat_warning(state)
-            if run.sweeps_left <= 0:
-                return state, energy, [*problems, run.remedy()]
-        run.step(progress)
-        if checkpoint:
-            checkpoint.write(run)
-
-
 def _result(mpo: MPO, run: Run, state: State, energy: float, problems: list[str], sector: dict) -> Result:
     notes, repeats = [], run.chain.rings // mpo.chain.rings
     if repeats > 1:
         notes.append(f"The MPO's cell was repeated {repeats} times, to {run.chain.rings} rings.")
         logger.info(notes[-1])
-    energy += run.cell.constant
+    energy = energy * run.sites + run.cell.constant
     return Result(
         energy=energy,
         energy_per_site=energy / run.sites,

@@ -5,18 +5,30 @@ On a finite cylinder the window is the whole system; `infinite.py` makes it a ce
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .canonical import entropy_of, right_orthogonalize, schmidt_form
+from .canonical import GAUGE_SITES, entropy_of, orthogonalize, right_orthogonalize, schmidt_form
 from .davidson import Accuracy, lowest
 from .environments import EffectiveHamiltonian, boundary, extend
 from .operators import FINAL, READY, Cell, mirrored
 from .tensors import Layout, Tensor
 from .truncation import sample_counts, split
 
-SITE = Accuracy(steps=4, factor=0.3, floor=1e-10)
-JUNCTION = Accuracy(steps=12, factor=0.03, floor=1e-10)
+#: The neighbours of a site are about to change, so a rough solution will do. The last site of a pass gives
+#: the energy, and on an infinite cylinder meets a new environment.
+QUICK = Accuracy(steps=4, factor=0.3, floor=1e-10)
+THOROUGH = Accuracy(steps=12, factor=0.03, floor=1e-10)
+
+
+class Step(NamedTuple):
+    """How to sweep: keep `chi` states on each bond, add `spare` new ones, and `shake` each site by noise."""
+
+    chi: int
+    spare: int
+    shake: float
+    rng: np.random.Generator
 
 
 @dataclass
@@ -69,55 +81,49 @@ class Window:
         return Snapshot(tensors, centre @ factors[0], behind, near, far)
 
     @staticmethod
-    def leave(snapshot: Snapshot) -> tuple[list[Tensor], list[np.ndarray]]:
+    def leave(snapshot: Snapshot, patience: int = GAUGE_SITES) -> tuple[list[Tensor], list[np.ndarray]]:
         """The state that a window stands for, in Schmidt form."""
-        return schmidt_form(snapshot.tensors, snapshot.centre, periodic=False)
+        return schmidt_form(
+            snapshot.tensors, snapshot.centre, orthogonalize(snapshot.centre, snapshot.tensors)[1], False
+        )
 
     def snapshot(self) -> Snapshot:
         return Snapshot(
             list(self.tensors), self.centre, self.behind, self.ahead[0], self.ahead[-1], self.previous
         )
 
-    def sweep(self, chi: int, spare: int, rng: np.random.Generator) -> Tally:
-        """Update each site once in each direction, leaving at most `chi + spare` states on each bond."""
+    def sweep(self, step: Step) -> Tally:
+        """Update each site once in each direction."""
         tally = Tally()
-        noise = rng.standard_normal(min(2**17, 512 * chi)).astype(self.centre.dtype)
         for _ in range(2):
             self._begin_pass()
             far, centre, self.ahead[0] = self.ahead[-1], self.centre, self.behind
             for site in range(len(self.tensors)):
-                centre, energy = self._update(site, centre, chi, spare, rng, noise, tally)
+                centre, energy = self._update(site, centre, step, tally)
             self._turn(centre.normalized().mirror(), energy, far, tally)
             self.tensors.reverse()
             self.ahead.reverse()
             self.facing_left = not self.facing_left
         return tally
 
-    def _update(
-        self,
-        site: int,
-        centre: Tensor,
-        chi: int,
-        spare: int,
-        rng: np.random.Generator,
-        noise: np.ndarray,
-        tally: Tally,
-    ) -> tuple[Tensor, float]:
+    def _update(self, site: int, centre: Tensor, step: Step, tally: Tally) -> tuple[Tensor, float]:
         """Optimise one site and step over it. Its environment replaces the one that was ahead."""
-        space = self.ahead[site + 1].left
+        space, last = self.ahead[site + 1].left, site == len(self.tensors) - 1
         operator = self._operators[self.facing_left][site]
         hamiltonian = EffectiveHamiltonian(self.ahead[site], operator, self.ahead[site + 1])
         vector = hamiltonian.vector((centre @ self.tensors[site]).normalized())
-        image = hamiltonian(vector)
-        candidates = None
-        last = site == len(self.tensors) - 1
-        if spare and not (last and self.previous is None):
-            counts = sample_counts(hamiltonian.layout, spare + max(0, chi - space.size))
-            candidates = hamiltonian.sample(counts, noise, rng)
-        energy, vector = lowest(
-            hamiltonian, hamiltonian.diagonal(), vector, image, JUNCTION if last else SITE, self.cell.scale
+        if step.shake:
+            vector += step.shake / len(vector) ** 0.5 * step.rng.standard_normal(len(vector))
+            vector /= np.linalg.norm(vector)
+        image, candidates = hamiltonian(vector), None
+        if step.spare and not (last and self.previous is None):
+            counts = sample_counts(hamiltonian.layout, step.spare + max(0, step.chi - space.size))
+            candidates = hamiltonian.sample(counts, step.rng)
+        accuracy = THOROUGH if last or step.shake else QUICK
+        energy, vector = lowest(hamiltonian, hamiltonian.diagonal(), vector, image, accuracy, self.cell.scale)
+        isometry, centre, discarded = split(
+            Tensor(hamiltonian.layout, vector), step.chi, candidates, step.spare
         )
-        isometry, centre, discarded = split(Tensor(hamiltonian.layout, vector), chi, candidates, spare)
         self.tensors[site] = isometry
         self.ahead[site + 1] = hamiltonian.contraction.absorb(isometry.mirror(), isometry)
 

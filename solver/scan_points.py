@@ -1,0 +1,171 @@
+"""The points of a scan: what each one solves, and the digest under which it is saved."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..cylinder import Cylinder
+from ..errors import ModelError
+from ..hamiltonian import Hamiltonian
+from ..parameters import Params, did_you_mean, parse_params
+from ..values import parse_real
+from .checkpoint import fingerprint
+from .options import TOL, Options, whole_number
+from .result import Result
+from .solve import dmrg, idmrg
+from .state import State
+from .workspace import workspace
+
+MOST_POINTS = 10_000
+#: What a grid may vary besides the parameters of H.
+CYLINDER_AXES, SOLVER_AXES = ("Ly", "rings", "twist"), ("filling", "chi", "K", "parity", "seed")
+_DEFAULTS = dict.fromkeys(("chi", "filling", "K", "parity", "initial", "max_sweeps")) | {
+    "tol": TOL,
+    "seed": 0,
+    "threads": 1,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One solve. `values` are its place in the grid, as they appear in the table."""
+
+    values: dict[str, Any]
+    H: Hamiltonian
+    cylinder: Cylinder
+    params: dict[str, sp.Expr]
+    basis: str
+    options: dict[str, Any]
+
+    def digest(self) -> str:
+        """A name that depends on all that the result depends on, and not on how the values were spelled."""
+        terms = self.H.expr.products
+        functions = {type(call) for term in terms for call in term.coefficient.atoms(sp.Function)}
+        if all(str(function.__module__).startswith("sympy.") for function in functions):
+            model = repr([(sp.srepr(term.coefficient), *term[1:]) for term in terms])
+        else:  # The name of a user's own function says nothing of its definition.
+            model = fingerprint(self.H.compile(self.cylinder, self.params, basis=self.basis))
+        options = self.options | {"threads": None, "initial": _content(self.options["initial"])}
+        parts = (model, self.H.orbitals, sp.srepr(self.params), self.cylinder, self.basis, options)
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+    def solve(self, checkpoint: Path | None) -> Result:
+        """Compile and solve. The `checkpoint` is kept if this machine can see its folder."""
+        solver = dmrg if self.cylinder.finite else idmrg
+        visible = checkpoint is not None and os.access(checkpoint.parent, os.W_OK)
+        with workspace(self.options["threads"]):
+            mpo = self.H.compile(self.cylinder, self.params, basis=self.basis)
+            return solver(mpo, checkpoint=checkpoint if visible else None, **self.options)
+
+
+def points_of(
+    H: Hamiltonian, cylinder: Cylinder, grid: object, params: Params | None, basis: str, options: dict
+) -> list[Point]:
+    """The points of `grid`. Whatever can be checked without compiling is checked here."""
+    if not isinstance(H, Hamiltonian) or not isinstance(cylinder, Cylinder):
+        raise ModelError("A scan compiles each point itself. Call scan(H, Cylinder(Ly=...), grid, ...).")
+    if basis not in ("mixed", "real"):
+        raise ModelError(f'There is no basis {basis!r}. Use "mixed" or "real".')
+    for name in options.keys() - _DEFAULTS.keys():
+        raise ModelError(
+            f"A scan has no option {name!r}.{did_you_mean(name, _DEFAULTS)} Besides its own, it takes "
+            f"{', '.join(_DEFAULTS)}; values for the parameters of H go in `params`."
+        )
+    options = _DEFAULTS | options | {"initial": _portable(options.get("initial"))}
+    if isinstance(options["chi"], Iterable) and not isinstance(options["chi"], str):
+        options["chi"] = list(options["chi"])
+    fixed, parameters, points = parse_params(H.parameters, params), list(map(str, H.parameters)), []
+    for place in _places(grid):
+        for name in place.keys() - {*parameters, *CYLINDER_AXES, *SOLVER_AXES}:
+            known = [*parameters, *CYLINDER_AXES, *SOLVER_AXES]
+            raise ModelError(
+                f"The grid cannot vary {name!r}.{did_you_mean(name, known)} Choose from {', '.join(known)}."
+            )
+        # A parameter of H that is named like an option, K for instance, hides the option.
+        own, geometry, solving = (
+            {name: value for name, value in place.items() if name in names}
+            for names in (parameters, {*CYLINDER_AXES} - {*parameters}, {*SOLVER_AXES} - {*parameters})
+        )
+        values, shape = H.parameter_values(fixed | own), replace(cylinder, **geometry)
+        checked = _checked(options | solving)
+        shown = checked | vars(shape) | values
+        points.append(Point({name: _cell(shown[name]) for name in place}, H, shape, values, basis, checked))
+    return points
+
+
+def _places(grid: object) -> list[dict[str, Any]]:
+    """All combinations of a dict of lists, with the last name changing fastest, or a list of dicts."""
+    if isinstance(grid, Mapping):
+        names = list(grid)
+        axes = (islice(values, MOST_POINTS + 1) if _is_list(values) else [values] for values in grid.values())
+        grid = (dict(zip(names, values, strict=True)) for values in product(*axes))
+    places = list(islice(grid, MOST_POINTS + 1)) if isinstance(grid, Iterable) else []
+    if len(places) > MOST_POINTS:
+        raise ModelError(f"The grid has more than {MOST_POINTS} points. Divide it among several scans.")
+    if not places or not all(place and isinstance(place, Mapping) for place in places):
+        raise ModelError(
+            "The grid has no points. Give a dict of lists, such as {'V': [0, 0.5, 1]}, or a list of dicts."
+        )
+    return [{str(name): value for name, value in place.items()} for place in places]
+
+
+def _is_list(values: object) -> bool:
+    return np.iterable(values) and not isinstance(values, str | Mapping)
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    """The options of the solver, each in one spelling."""
+    if options["chi"] is None:
+        raise ModelError("A scan needs a bond dimension. Give `chi`, as an option or in the grid.")
+    threads = 1 if options["threads"] is None else options["threads"]
+    run = Options.checked(1, options["chi"], options["max_sweeps"], options["tol"], threads, options["seed"])
+    filling = options["filling"]
+    if isinstance(filling, Mapping):
+        by_name = {getattr(key, "name", key): parse_real(value, "filling") for key, value in filling.items()}
+        filling = {name: by_name[name] for name in sorted(by_name, key=str)}
+    elif filling is not None:
+        filling = parse_real(filling, "filling")
+    integers = {
+        name: whole_number(options[name], name)
+        for name in ("K", "parity", "max_sweeps")
+        if options[name] is not None
+    }
+    chi = [*run.schedule, run.chi] if run.schedule else run.chi
+    parsed = {"chi": chi, "filling": filling, "tol": run.tol, "seed": run.seed, "threads": run.threads}
+    return options | integers | parsed
+
+
+def _portable(initial: Any) -> Any:
+    """`initial` in a form that a worker can use without this machine's files."""
+    if isinstance(initial, str | os.PathLike):
+        return State.load(initial)
+    return initial.state if isinstance(initial, Result) else initial
+
+
+def _content(initial: Any) -> object:
+    if not isinstance(initial, State):
+        return np.asarray(initial, object).tolist()
+    digest = hashlib.sha256(repr(initial.chain).encode())
+    for tensor, values in zip(initial.tensors, initial.values, strict=True):
+        for array in (tensor.left.charges, tensor.right.charges, tensor.data, values):
+            digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def _cell(value: Any) -> int | float | str | None:
+    """`value` for the table: a plain number where it is a real one."""
+    if isinstance(value, dict):
+        return " ".join(f"{name}={each}" for name, each in value.items())
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    if not isinstance(value, sp.Expr):
+        return value
+    number = complex(value)
+    return int(value) if value.is_Integer else str(number) if number.imag else number.real

@@ -1,0 +1,154 @@
+"""Running independent jobs, so that a job that fails or a worker that dies does not cost the others."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from ..errors import ModelError
+
+logger = logging.getLogger("mpocompiler")
+
+Jobs = Mapping[str, Callable[[], Any]]
+#: The name of each job as it ends, with what it returned or else the exception that ended it.
+Outcomes = Generator[tuple[str, Any], None, None]
+
+#: How many local workers may die on one job before it is given up.
+ATTEMPTS = 2
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")}
+_LOST = "Each worker that tried this point died, perhaps for lack of memory. Use fewer workers, or lower chi."
+
+
+def default_workers(threads: int) -> int:
+    """One worker for every `threads` cores that this process may use."""
+    import loky
+
+    return max(1, loky.cpu_count() // threads)
+
+
+def check_executor(executor: object) -> None:
+    """Raise `ModelError` unless `outcomes` can use `executor`."""
+    if not (executor is None or isinstance(executor, Executor) or _is_dask(executor)):
+        raise ModelError(
+            f"`executor` must be a concurrent.futures executor or a Dask client, not {executor!r}. "
+            "For a cluster or its address, pass distributed.Client(cluster)."
+        )
+
+
+def outcomes(jobs: Jobs, executor: Any, workers: int) -> Outcomes:
+    """Run `jobs` on `executor`, or on `workers` local processes. Closing the generator cancels the rest."""
+    if executor is None:
+        yield from _locally(jobs, workers)
+    elif _is_dask(executor):
+        from distributed import KilledWorker
+
+        # Dask reruns the jobs of a lost worker by itself. But a job that keeps killing its worker takes
+        # those queued behind it along, so each job that Dask gives up is tried once more on its own.
+        executor = executor.get_executor(pure=False)
+        lost = yield from _on_executor(jobs, executor, KilledWorker)
+        for name, job in lost.items():
+            if (yield from _on_executor({name: job}, executor, KilledWorker)):
+                yield name, ModelError(_LOST)
+    elif lost := (yield from _on_executor(jobs, executor, BrokenProcessPool)):
+        logger.warning("A process of the pool died. The %d points left run in new processes.", len(lost))
+        yield from _locally(lost, workers)
+
+
+def _is_dask(executor: object) -> bool:
+    return hasattr(executor, "get_executor") and hasattr(executor, "submit")
+
+
+def _call(job: Callable[[], Any]) -> Any:
+    """Dask would take a `partial` apart, to look for tasks among its arguments."""
+    return job()
+
+
+def _outcome(future: Future) -> Any:
+    if future.cancelled():
+        return ModelError("The executor cancelled this point, or lost its connection. Run the scan again.")
+    error = future.exception()
+    return future.result() if error is None else error
+
+
+def _on_executor(
+    jobs: Jobs, executor: Executor, death: type[Exception]
+) -> Generator[tuple[str, Any], None, Jobs]:
+    """Yield the outcomes, except of the jobs that ended in `death`, which are returned."""
+    running, lost = {}, {}
+    try:
+        for name, job in jobs.items():
+            try:
+                running[executor.submit(_call, job)] = name
+            except death:
+                lost[name] = job
+            except BrokenExecutor as error:
+                yield name, error
+        for future in as_completed(running):
+            name, outcome = running.pop(future), _outcome(future)
+            if isinstance(outcome, death):
+                lost[name] = jobs[name]
+            else:
+                yield name, outcome
+    finally:
+        for future in running:
+            future.cancel()
+    return lost
+
+
+def _locally(jobs: Jobs, workers: int) -> Outcomes:
+    """Each worker is a pool of its own, because a death breaks the whole of a pool.
+
+    Unlike those of `multiprocessing`, loky's processes neither fork nor import the user's script again.
+    """
+    from loky import ProcessPoolExecutor
+
+    waiting = deque((name, 1) for name in jobs)
+    running: dict[Future, tuple[str, int, ProcessPoolExecutor]] = {}
+    idle: list[ProcessPoolExecutor] = []
+    pools: list[ProcessPoolExecutor] = []
+    try:
+        while waiting or running:
+            while waiting and len(running) < workers:
+                if not idle:
+                    pools.append(
+                        ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+                    )
+                pool, (name, attempt) = idle.pop() if idle else pools[-1], waiting[0]
+                try:
+                    running[pool.submit(jobs[name])] = name, attempt, pool
+                except BrokenProcessPool:  # It died while idle.
+                    continue
+                waiting.popleft()
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                (name, attempt, pool), outcome = running.pop(future), _outcome(future)
+                if not isinstance(outcome, BrokenProcessPool):
+                    idle.append(pool)
+                    yield name, outcome
+                    continue
+                pool.shutdown()
+                if attempt < ATTEMPTS:
+                    waiting.append((name, attempt + 1))
+                else:
+                    yield name, ModelError(_LOST)
+    finally:
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
+
+
+def _serve(parent: int) -> None:
+    """Prepare a worker. The parent does the reporting and handles Ctrl-C, and is not to be outlived."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logger.addHandler(logging.NullHandler())
+    threading.Thread(target=watch, daemon=True).start()
