@@ -13,6 +13,7 @@ _FLAGS = {
     r"basis=": "--basis",
     r"max_sweeps": "--max-sweeps",
     r"loosen tol": "--tol",
+    r"`tolerance`": "--tolerance",
     r"sites=range": "--sites",
     r"term=0": "--term",
     r"coarse=True": "--coarse",

@@ -25,6 +25,8 @@ def models(
         [entry] = entries
         values = {name: value or "?" for name, value in entry["parameters"].items()}
         say(f"{entry['description'] or model}\n\nH = Σ_{{x,y}} [{entry['formula']}]\n")
+        say_table(("term", "in normal order"), enumerate(entry["terms"]))
+        say()
         say_table((), [("orbitals", ", ".join(entry["orbitals"])), ("parameters", assignments(values))])
     else:
         say_table(
@@ -40,7 +42,7 @@ def _entry(name: str) -> dict[str, Any]:
     from sympy import sstr
 
     from ..models import MODELS
-    from ..notation import with_decimals
+    from ..notation import text, with_decimals
     from .loading import load_model
 
     H = load_model(name)
@@ -49,6 +51,7 @@ def _entry(name: str) -> dict[str, Any]:
         "name": name,
         "description": inspect.getdoc(MODELS[name]) if name in MODELS else "",
         "formula": str(H.expr),
+        "terms": [text([term]) for term in H.terms],
         "orbitals": H.orbitals,
         "parameters": dict.fromkeys([*defaults, *map(str, H.parameters)]) | defaults,
     }

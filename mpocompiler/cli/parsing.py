@@ -72,11 +72,14 @@ def cylinder(
     return Cylinder(**given(Ly=Ly, rings=rings, finite=finite, twist=twist, order=labels))
 
 
-def chi(text: str | None) -> str | list[str]:
+def chi(text: str | None) -> int | list[int]:
     """One bond dimension, or a schedule."""
+    from ..values import parse_integer
+
     if text is None:
         raise ModelError("The solver needs a bond dimension. Add --chi, as in --chi 128.")
-    return text.split(",") if "," in text else text
+    steps = [parse_integer(step, "chi") for step in text.split(",")]
+    return steps if steps[1:] else steps[0]
 
 
 def filling(items: list[str] | None) -> str | dict[str, str] | None:
