@@ -42,15 +42,22 @@ def at(profile: Profile, height: int) -> Weight:
     return profile[height % len(profile)]
 
 
-def first_difference(first: Couplings, second: Couplings, tolerance: Decimal) -> Term | None:
-    """A monomial and anchor where coefficients differ by more than `tolerance` times their largest."""
+def largest(profiles: Iterable[Profile]) -> Decimal:
+    """The size of the largest coefficient."""
+    return max((abs(weight.value) for profile in profiles for weight in profile), default=Decimal(0))
+
+
+def first_difference(
+    first: Couplings, second: Couplings, tolerance: Decimal, floor: Decimal = Decimal(0)
+) -> Term | None:
+    """A monomial and anchor where coefficients differ by over `floor` + `tolerance` times their largest."""
     for operators in first | second:
         left, right = first.get(operators, {}), second.get(operators, {})
-        size = max(abs(weight.value) for profile in (*left.values(), *right.values()) for weight in profile)
+        size = largest([*left.values(), *right.values()])
         for ring in left | right:
             ours, theirs = left.get(ring, (ZERO,)), right.get(ring, (ZERO,))
             for height in range(max(len(ours), len(theirs))):
-                if abs(at(ours, height).value + -at(theirs, height).value) > tolerance * size:
+                if abs(at(ours, height).value + -at(theirs, height).value) > floor + tolerance * size:
                     return Term(sp.S.One, operators, ring, height)
     return None
 

@@ -175,7 +175,8 @@ def _check_conjugate_partners(terms: tuple[Term, ...]) -> None:
     present = {term.operators for term in terms}
     for term in terms:
         [partner] = canonical([term._replace(coefficient=sp.S.One).adjoint()])
-        if partner.operators not in present and evaluate(term.coefficient):
+        may_be_rounding = term.coefficient.has(sp.Float)
+        if partner.operators not in present and not may_be_rounding and evaluate(term.coefficient):
             raise ModelError(
                 f"H is not Hermitian: {monomial_text(term)} has no conjugate partner. Add `term.dag`."
             )

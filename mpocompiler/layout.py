@@ -6,7 +6,7 @@ from decimal import Decimal
 from .build import build
 from .cell import check_ring_closes, find_rings
 from .chain import Chain
-from .couplings import Couplings, first_difference, twisted
+from .couplings import Couplings, first_difference, largest, twisted
 from .cylinder import Cylinder
 from .errors import ModelError
 from .limits import check_size
@@ -67,7 +67,11 @@ def _check_twist_is_defined(terms: Sequence[Term]) -> None:
 
 def _check_hermitian(products: Sequence[Term], couplings: Couplings, grid: Grid) -> None:
     adjoint = grid.couplings([term.adjoint() for term in products])
-    culprit = first_difference(couplings, adjoint, HERMITICITY_TOLERANCE)
+    # In a matrix computed with floats, such as U†hU, small elements carry the rounding error of large ones.
+    scale = largest(
+        profile for operators in couplings if operators for profile in couplings[operators].values()
+    )
+    culprit = first_difference(couplings, adjoint, HERMITICITY_TOLERANCE, grid.noise * scale)
     if culprit is None:
         return
     name = _as_written(culprit, products, grid.Ly)

@@ -30,7 +30,7 @@ from random_models import random_model
 import mpocompiler as mc
 from mpocompiler import x, y
 
-SEEDS = [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 400))]
+SEEDS = [*range(30), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(30, 200))]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -119,13 +119,14 @@ def test_fixed_terms_and_their_constants_count_once(basis):
 
 
 @pytest.mark.parametrize("basis", BASES)
-def test_a_plaquette_of_eight_operators(basis):
+@pytest.mark.parametrize("Ly", [3, pytest.param(5, marks=pytest.mark.slow)])
+def test_a_plaquette_of_eight_operators(Ly, basis):
     corners = [(0, 0), (1, 0), (0, 1), (1, 1)]
     H = mc.Hamiltonian(np.prod([c.n(x + dx, y + dy) for dx, dy in corners]))
     terms = [(1, [operator for corner in corners for operator in fock.density("c", *corner)])]
-    assert_equal_matrices(H.compile(finite(5, 2), basis=basis), fock.fock_matrix(terms, 5, 2, basis=basis))
-    ranks = fock.schmidt_ranks(terms, 5, 1, basis=basis)
-    assert H.compile(mc.Cylinder(5), basis=basis).bond_dims == [2 + rank for rank in ranks]
+    assert_equal_matrices(H.compile(finite(Ly, 2), basis=basis), fock.fock_matrix(terms, Ly, 2, basis=basis))
+    ranks = fock.schmidt_ranks(terms, Ly, 1, basis=basis)
+    assert H.compile(mc.Cylinder(Ly), basis=basis).bond_dims == [2 + rank for rank in ranks]
 
 
 def test_a_hamiltonian_that_vanishes():

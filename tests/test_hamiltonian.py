@@ -37,6 +37,20 @@ def test_symbols_need_not_be_declared_real():
         H.compile(RING, PARAMS | {"V": 1j})
 
 
+def test_a_matrix_that_is_hermitian_up_to_rounding_is_accepted():
+    rng = np.random.default_rng(0)
+    matrix = np.diag([1.0, 2.0, 3.0]) + 1e-7 * np.ones((3, 3))
+    rotation, _ = np.linalg.qr(rng.normal(size=(3, 3)))
+    matrix = rotation.T @ (rotation @ matrix @ rotation.T) @ rotation
+    assert abs(matrix / matrix.T - 1).max() > 1e-11
+    orbitals = [c, down, up]
+    H = mc.Hamiltonian(
+        sum(matrix[i, j] * orbitals[i](x, y).dag * orbitals[j](x, y) for i, j in np.ndindex(3, 3))
+    )
+    one_particle = np.ix_([4, 2, 1], [4, 2, 1])
+    assert abs(H.compile(finite(1, 1)).to_matrix().toarray()[one_particle] - matrix).max() < 1e-14
+
+
 def test_a_cylinder_reads_what_people_type():
     typed = mc.Cylinder(np.int64(3), rings="2", twist="pi/2", order=np.array([2, 0, 1]))
     assert typed == mc.Cylinder(3, rings=2, twist=np.pi / 2, order=(2, 0, 1))
@@ -62,6 +76,7 @@ def compiled(expr, cylinder=RING):
         (lambda: compiled(hop + 2 * hop.dag), "not Hermitian.*not the complex conjugate"),
         (lambda: compiled(hop + (1 + 1e-12) * hop.dag), "not Hermitian"),
         (lambda: compiled((-1) ** x * (hop + c(x, y).dag * c(x - 1, y))), "not Hermitian"),
+        (lambda: compiled(c.n(x, y) + np.sqrt(2) * 1e-12 * hop), "no conjugate partner"),
         (lambda: compiled(c.n(x, y) + 1j), "not Hermitian.*constant"),
         (lambda: compiled(c(0, 0).dag * c(1, 1), finite(2, 2)), r"c†\(0,0\) c\(1,1\) has no conjugate"),
         (lambda: compiled(c(x, y) + c(x, y).dag), r"c\(x,y\) has an odd number"),
