@@ -25,6 +25,7 @@ _BESIDE: dict[str, Any] = {
     "frameon": False,
     "borderaxespad": 0,
 }
+_BELOW: dict[str, Any] = _BESIDE | {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.5}
 #: Densities that differ by less than this are not told apart by colour, so that noise shows no pattern.
 _LEAST_CONTRAST = 0.01
 
@@ -65,7 +66,7 @@ def convergence(result: "Result", *, ax: Axes | None = None) -> Axes:
     top.tick_params(length=0)
     ax.xaxis.set_major_locator(_whole_numbers())
     verdict = None if result.converged else "NOT converged"
-    ax.legend(title=verdict, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=3, frameon=False)
+    ax.legend(title=verdict, ncols=3, **_BELOW)
     return ax
 
 

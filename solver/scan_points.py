@@ -26,11 +26,13 @@ from .workspace import workspace
 MOST_POINTS = 10_000
 #: What a grid may vary besides the parameters of H.
 CYLINDER_AXES, SOLVER_AXES = ("Ly", "rings", "twist"), ("filling", "chi", "K", "parity", "seed")
-_DEFAULTS = dict.fromkeys(("chi", "filling", "K", "parity", "initial", "max_sweeps")) | {
+_DEFAULTS = dict.fromkeys(("chi", "filling", "K", "parity", "initial", "max_sweeps", "scratch")) | {
     "tol": TOL,
     "seed": 0,
     "threads": 1,
 }
+#: The options that a result does not depend on.
+_HARMLESS = ("threads", "scratch")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,8 @@ class Point:
             model = repr([(sp.srepr(term.coefficient), *term[1:]) for term in terms])
         else:  # The name of a user's own function says nothing of its definition.
             model = fingerprint(self.H.compile(self.cylinder, self.params, basis=self.basis))
-        options = self.options | {"threads": None, "initial": _content(self.options["initial"])}
+        options = {name: value for name, value in sorted(self.options.items()) if name not in _HARMLESS}
+        options["initial"] = _content(options.get("initial"))
         parts = (model, self.H.orbitals, sp.srepr(self.params), self.cylinder, self.basis, options)
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
@@ -96,7 +99,9 @@ def points_of(
         values, shape = H.parameter_values(fixed | own), replace(cylinder, **geometry)
         checked = _checked(options | solving)
         shown = checked | vars(shape) | values
-        points.append(Point({name: _cell(shown[name]) for name in place}, H, shape, values, basis, checked))
+        points.append(
+            Point({name: _cell(shown.get(name)) for name in place}, H, shape, values, basis, checked)
+        )
     return points
 
 
@@ -121,7 +126,7 @@ def _is_list(values: object) -> bool:
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
-    """The options of the solver, each in one spelling."""
+    """The options of the solver that have a value, each in one spelling."""
     if options["chi"] is None:
         raise ModelError("A scan needs a bond dimension. Give `chi`, as an option or in the grid.")
     threads = 1 if options["threads"] is None else options["threads"]
@@ -139,7 +144,7 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
     }
     chi = [*run.schedule, run.chi] if run.schedule else run.chi
     parsed = {"chi": chi, "filling": filling, "tol": run.tol, "seed": run.seed, "threads": run.threads}
-    return options | integers | parsed
+    return {name: value for name, value in (options | integers | parsed).items() if value is not None}
 
 
 def _portable(initial: Any) -> Any:

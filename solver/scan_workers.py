@@ -6,9 +6,11 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from ..errors import ModelError
@@ -121,7 +123,8 @@ def _locally(jobs: Jobs, workers: int) -> Outcomes:
                     )
                 pool, (name, attempt) = idle.pop() if idle else pools[-1], waiting[0]
                 try:
-                    running[pool.submit(jobs[name])] = name, attempt, pool
+                    with _interrupts_held_back():
+                        running[pool.submit(jobs[name])] = name, attempt, pool
                 except BrokenProcessPool:  # It died while idle.
                     continue
                 waiting.popleft()
@@ -139,6 +142,20 @@ def _locally(jobs: Jobs, workers: int) -> Outcomes:
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _interrupts_held_back() -> Iterator[None]:
+    """A process started in this block cannot be hit by Ctrl-C before it has come to ignore it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Its first start would undo the mask.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _serve(parent: int) -> None:

@@ -8,6 +8,7 @@ _FLAGS = {
     r"finite=True": "--finite",
     r"`filling`": "--filling",
     r"`initial`": "--initial",
+    r"`scratch`": "--scratch",
     r"`K`": "--K",
     r"`parity`": "--parity",
     r"basis=": "--basis",

@@ -40,6 +40,7 @@ Initial = Annotated[
     str | None, option("--initial", "FILE|LIST", "Start from a saved state, or occupations such as 1,0,0,1.")
 ]
 Threads = Annotated[str | None, option("--threads", "N", "Default: the cores available, up to 8.")]
+Scratch = Annotated[str | None, option("--scratch", "FOLDER", "Save memory by using this local disk.")]
 MaxSweeps = Annotated[str | None, option("--max-sweeps", "N", "Default: 200, or more for a short cell.")]
 Tolerance = Annotated[
     str | None, option("--tol", "NUMBER", "Change of the energy per site that counts as settled.")

@@ -35,6 +35,7 @@ def pump(
     tol: options.Tolerance = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
+    scratch: options.Scratch = None,
     checkpoint: Annotated[
         Path | None, options.option("--checkpoint", "FOLDER", "Keep each step here, and resume from here.")
     ] = None,
@@ -53,6 +54,8 @@ def pump(
     )
     with ending_cleanly(lambda: advice):
         check_output(output, (".json",), spare=[checkpoint])
+        if checkpoint and checkpoint.is_dir():
+            check_output(checkpoint / "step.h5")
         H, cylinder = load_model(model), parsing.cylinder(Ly, rings, order=order)
         angles = parsing.series(twists, "--twists")
         problems: list[list[str]] = []
@@ -77,7 +80,7 @@ def pump(
                 on_step=on_step,
                 progress=on_sweep,
                 **parsing.given(basis=basis, K=K, initial=parsing.initial(initial)),
-                **parsing.given(max_sweeps=max_sweeps, tol=tol, seed=seed, threads=threads),
+                **parsing.given(max_sweeps=max_sweeps, tol=tol, seed=seed, threads=threads, scratch=scratch),
             )
         try:
             if output:

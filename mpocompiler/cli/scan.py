@@ -46,6 +46,7 @@ def scan(
     tol: options.Tolerance = None,
     seed: options.Seed = None,
     threads: Annotated[str | None, options.option("--threads", "N", "For each point. Default: 1.")] = None,
+    scratch: options.Scratch = None,
     workers: Annotated[
         str | None, options.option("--workers", "N", "Local processes. Default: one for each core.")
     ] = None,
@@ -90,7 +91,8 @@ def scan(
                 chi=parsing.chi(first.get("chi", chi)),
                 filling=parsing.filling(filling),
                 **parsing.given(basis=basis, K=K, parity=parity, initial=parsing.initial(initial)),
-                **parsing.given(max_sweeps=max_sweeps, tol=tol, seed=seed, threads=threads, workers=workers),
+                **parsing.given(max_sweeps=max_sweeps, tol=tol, seed=seed, threads=threads, scratch=scratch),
+                **parsing.given(workers=workers),
             )
     _report(table, stderr=as_json)
     if as_json:

@@ -39,6 +39,7 @@ def solve(
     tol: options.Tolerance = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
+    scratch: options.Scratch = None,
     checkpoint: Annotated[
         Path | None, options.option("--checkpoint", "FILE", "Keep the run here, and resume it from here.")
     ] = None,
@@ -64,7 +65,7 @@ def solve(
             H, cylinder = load_model(model), parsing.cylinder(Ly, rings, finite, twist, order)
             mpo = H.compile(cylinder, parsing.parameters(settings), **parsing.given(basis=basis))
 
-        size = parsing.given(chi=parsing.chi(chi), filling=parsing.filling(filling))
+        size = parsing.given(chi=parsing.chi(chi), filling=parsing.filling(filling), scratch=scratch)
         if not quiet:
             note(describe(model, mpo))
         if dry_run:
@@ -116,7 +117,7 @@ def _estimate(mpo: "MPO", size: dict[str, Any], as_json: bool) -> None:
         say(f"The cell will be repeated, to {rings} rings, to fit the filling.")
     say(f"The run needs about {format_bytes(needed)} of memory, and {format_bytes(available)} is available.")
     if needed > available:
-        say("It would be refused here. Lower --chi, or use a larger machine.", style="yellow")
+        say("It would be refused here. Lower --chi, or give a --scratch folder.", style="yellow")
 
 
 def _run(mpo: "MPO", checkpoint: Path | None, quiet: bool, arguments: dict[str, Any]) -> "Result":
@@ -142,7 +143,7 @@ def _report(result: "Result", stderr: bool) -> None:
         ("charges", assignments(state.charges)),
         ("entropy", f"{state.entropy(cut):.6f} left of ring {cut}"),
         ("chi", f"{max(state.bond_dims)}, discarding a weight of {last.truncation:.1e}"),
-        ("sweeps", f"{len(result.history)} in {result.history.seconds.sum():.1f} s"),
+        ("sweeps", f"{len(result.history)} in this sector, taking {result.history.seconds.sum():.1f} s"),
         ("converged", "yes" if result.converged else "NO"),
     ]
     say_table((), rows, stderr=stderr)
