@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-#: Added to the denominators of the preconditioner, in units of the couplings.
+#: Added to the denominators of the preconditioner.
 SHIFT = 0.1
 
 
@@ -23,20 +23,19 @@ def lowest(
     vector: np.ndarray,
     image: np.ndarray,
     accuracy: Accuracy,
-    scale: float,
 ) -> tuple[float, np.ndarray]:
     """Improve the unit `vector`, whose product with H is `image`, by Davidson's method.
 
-    `scale` is the size of the couplings off the `diagonal`. Returns the energy and the new unit vector.
+    The couplings off the `diagonal` are of order one. Returns the energy and the new unit vector.
     """
     basis, images = np.empty((2, accuracy.steps + 1, len(vector)), vector.dtype)
     projected = np.zeros((accuracy.steps + 1,) * 2, vector.dtype)
     basis[0], images[0] = vector, image
     energy = projected[0, 0] = np.vdot(vector, image).real
     residual = image - energy * vector
-    goal = max(accuracy.factor * float(np.linalg.norm(residual)), accuracy.floor * scale)
+    goal = max(accuracy.factor * float(np.linalg.norm(residual)), accuracy.floor)
     # Kept positive, so that each correction leads downhill even far from the solution.
-    preconditioner = 1 / (np.maximum(diagonal - energy, 0) + SHIFT * scale)
+    preconditioner = 1 / (np.maximum(diagonal - energy, 0) + SHIFT)
     for n in range(1, min(accuracy.steps + 1, len(vector))):
         if np.linalg.norm(residual) <= goal:
             break

@@ -36,6 +36,16 @@ def boundary(
     return Tensor(layout, data)
 
 
+def in_precision(environment: Tensor, dtype: np.dtype, identity: int) -> Tensor:
+    """A copy as `dtype`, with the channel `identity` made exact. Rounding there would add up for ever."""
+    environment = Tensor(environment.layout, environment.data.astype(dtype))
+    for matrix, first in zip(
+        environment.blocks.matrices(), environment.layout.offset[:, identity], strict=True
+    ):
+        matrix[:, first : first + len(matrix)] = np.eye(len(matrix))
+    return environment
+
+
 def moved(environment: Tensor, space: Space) -> Tensor:
     """`environment` on a space that differs from its own only by a shift of all labels."""
     return Tensor(Layout(space, environment.shifts, space), environment.data)
@@ -44,7 +54,8 @@ def moved(environment: Tensor, space: Space) -> Tensor:
 class Contraction:
     """E W ψ at one site, with the bond ahead left open.
 
-    It lives in scratch memory, so only the newest `Contraction` may be used.
+    It is computed in the precision of the environment. It lives in scratch memory, so only the newest
+    `Contraction` may be used.
     """
 
     def __init__(self, behind: Tensor, operator: SiteOperator) -> None:
@@ -53,31 +64,34 @@ class Contraction:
 
     def load(self, ket: Tensor) -> None:
         """Multiply the environment by `ket`, whose left leg is the environment's space."""
-        stacked = self._by_ket.blocks
+        stacked, ket = self._by_ket.blocks, ket.astype(self.behind.dtype)
         out = Blocks.empty(stacked.columns, ket.layout.width, ket.dtype, buffer="product")
         self._product = multiply(stacked, ket.blocks, out, a_op=TRANSPOSE)
         self._source = (self.behind.layout.index, self._by_ket.layout.offset, ket.layout.offset)
 
-    def close(
-        self, factor: Blocks, op: int, out: Blocks, rows: Layout, columns: Layout, weighted: bool = False
-    ) -> Blocks:
-        """out = factor op(M), where M[(s, l), (channel, r)] has the columns of `rows` and of `columns`."""
-        operator, dtype = self.operator.weighted if weighted else self.operator, out.data.dtype
-        sizes = rows.width * columns.width
-        costs = count_products(out.rows, rows.width, columns.width, dtype) + 30 * sizes
+    def close(self, rows: Layout, columns: Layout, op: int, *products: tuple[Blocks, Blocks]) -> None:
+        """out = factor op(M) for each (factor, out), where M[(s, l), (channel, r)] is E W ψ.
+
+        The rows of M are the columns of the layout `rows`, and likewise for `columns`.
+        """
+        dtype, sizes = self.behind.dtype, rows.width * columns.width
+        heights = np.sum([out.rows for _, out in products], axis=0)
+        # Mixing a number takes about as long as 30 operations of a matrix product.
+        costs = count_products(heights, rows.width, columns.width, dtype) + 30 * sizes
         jobs = [
             (sectors, scratch(f"mix {thread}", int(sizes.max()), dtype))
             for thread, sectors in enumerate(shares(costs))
         ]
-        mixing = (operator.entries, operator.values, *self._product, self._source, rows.stack, columns.stack)
-        run(kernels.mix_multiply, jobs, routine("gemm", dtype), *mixing, *factor, op, *out)
-        return out
+        operator = self.operator.entries, self.operator.values.astype(dtype, copy=False)
+        mixing = (*operator, *self._product, self._source, rows.stack, columns.stack)
+        flat = tuple((*factor, *out) for factor, out in products)
+        run(kernels.mix_multiply, jobs, routine("gemm", dtype), mixing, op, flat)
 
     def absorb(self, ket: Tensor, bra: Tensor) -> Tensor:
         """The environment one site further on. `bra` comes mirrored, and is conjugated here."""
         self.load(ket)
-        out = Tensor.empty(Layout(bra.left, -self.operator.ahead, ket.right), ket.dtype)
-        self.close(bra.blocks.conj(), PLAIN, out.blocks, bra.layout, out.layout)
+        out = Tensor.empty(Layout(bra.left, -self.operator.ahead, ket.right), self.behind.dtype)
+        self.close(bra.layout, out.layout, PLAIN, (bra.astype(out.dtype).blocks.conj(), out.blocks))
         return out
 
 
@@ -102,26 +116,30 @@ class EffectiveHamiltonian:
         self.layout = self._forward.mirrored
         self._columns = Layout(targets, ahead.shifts, ahead.right)
         self._sectors = ahead.left.find(targets)
-        self._factor = ahead.blocks.take(self._sectors)
+        self._factor = ahead.astype(behind.dtype).blocks.take(self._sectors)
         self.matvecs = 0
 
     def vector(self, tensor: Tensor) -> np.ndarray:
         """The vector of a tensor whose legs are the spaces of the two environments."""
         return Tensor(self._forward, tensor.data).mirror(layout=self.layout).data
 
-    def __call__(self, vector: np.ndarray) -> np.ndarray:
+    def __call__(self, vector: np.ndarray, *others: tuple[Blocks, Blocks]) -> np.ndarray:
         self.matvecs += 1
         self.contraction.load(Tensor(self.layout, vector).mirror(layout=self._forward))
-        out = Blocks(np.empty_like(vector), self.layout.shape)
-        return self.contraction.close(self._factor, TRANSPOSE, out, self.layout, self._columns).data
+        out = Blocks(np.empty(len(vector), self._factor.data.dtype), self.layout.shape)
+        self.contraction.close(self.layout, self._columns, TRANSPOSE, (self._factor, out), *others)
+        return out.data.astype(vector.dtype, copy=False)
 
-    def sample(self, counts: np.ndarray, rng: np.random.Generator) -> Blocks:
-        """`counts[j]` random combinations, by sector, of the states that H leads to from the last vector."""
-        sizes, dtype = counts * self._columns.width, self._ahead.dtype
+    def explore(
+        self, vector: np.ndarray, counts: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Blocks]:
+        """H ψ, and in each sector `counts[j]` random combinations of the states that H leads to from ψ."""
+        sizes, dtype = counts * self._columns.width, self._factor.data.dtype
         noise = _noise(max(16, int(sizes.max()).bit_length()), dtype)
         mixtures = Blocks(noise, np.array([rng.integers(len(noise) - sizes), counts, self._columns.width]))
-        out = Blocks.empty(counts, self.layout.width, dtype)
-        return self.contraction.close(mixtures, TRANSPOSE, out, self.layout, self._columns, weighted=True)
+        samples = Blocks.empty(counts, self.layout.width, dtype)
+        image = self(vector, (mixtures, samples))
+        return image, Blocks(samples.data.astype(vector.dtype, copy=False), samples.shape)
 
     def diagonal(self) -> np.ndarray:
         """The diagonal of H."""

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..mpo import MPO
+from .cell import Cell
 from .environments import boundary, extend
-from .operators import FINAL, READY, Cell, SiteOperator, site_operators
+from .operators import FINAL, READY, SiteOperator, site_operators
 from .tensors import Tensor
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def energy(state: "State", cell: Cell) -> float:
     # Terms that end in the cell begin up to `reach` sites before it.
     lead = [] if state.chain.finite else [operators[site % len(operators)] for site in range(-cell.reach, 0)]
     walk = Walk(state, -len(lead), (lead + operators)[0].behind, dtype).advance(lead)
-    return (walk.value(operators) - walk.value([])).real
+    return cell.scale * (walk.value(operators) - walk.value([])).real
 
 
 def expectation(state: "State", first_ring: int, observable: MPO) -> complex:

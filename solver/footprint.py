@@ -3,27 +3,29 @@
 import numpy as np
 
 from ..chain import Chain
+from ..files import PathLike
 from ..mpo import MPO
 from .filling import Filling, occupancy, species
-from .options import Chi, Options, spare_states
+from .options import TOL, Chi, Options, spare_states
 
 #: The Schmidt states of a bond spread over about this many values of each conserved particle number.
-NUMBER_SPREAD = 3
+NUMBER_SPREAD = 4
 #: Scratch memory and the environments at the ends, in units of the largest environment.
 EXTRA_ENVIRONMENTS = 10
 
 
-def estimate_memory(mpo: MPO, *, chi: Chi, filling: Filling = None) -> int:
+def estimate_memory(mpo: MPO, *, chi: Chi, filling: Filling = None, scratch: PathLike | None = None) -> int:
     """The bytes that solving `mpo` adds to the process, to within about a factor of 2.
 
     Nearly all of it is one environment for each bond. How the states spread over the charge sectors is
     only known afterwards; a typical spread is assumed.
     """
-    final = Options.checked(1, chi, None, 0.5, 1, 0).chi
-    return footprint(mpo, occupancy(mpo.chain, filling).repeats, final, mpo.dtype)
+    options = Options.checked(len(mpo.sites), chi, None, TOL, 1, 0, scratch)
+    return footprint(mpo, occupancy(mpo.chain, filling).repeats, mpo.dtype, options)
 
 
-def footprint(mpo: MPO, repeats: int, chi: int, dtype: np.dtype) -> int:
+def footprint(mpo: MPO, repeats: int, dtype: np.dtype, options: Options) -> int:
+    chi = options.chi
     channels, states = (
         np.tile(mpo.bond_dims, repeats),
         np.full(repeats * len(mpo.sites), float(chi + spare_states(chi))),
@@ -33,9 +35,8 @@ def footprint(mpo: MPO, repeats: int, chi: int, dtype: np.dtype) -> int:
         states = np.minimum(states, 2.0 ** np.minimum(bond, len(states) - bond).clip(max=100))
     matrices = states**2 / _sectors(mpo.chain)
     environments = channels * matrices
-    return int(
-        dtype.itemsize * (environments.sum() + EXTRA_ENVIRONMENTS * environments.max() + 6 * matrices.sum())
-    )
+    resting = 0 if options.scratch else environments.sum()
+    return int(dtype.itemsize * (resting + EXTRA_ENVIRONMENTS * environments.max() + 6 * matrices.sum()))
 
 
 def _sectors(chain: Chain) -> int:

@@ -25,8 +25,9 @@ from .canonical import (
     right_orthogonalize,
     schmidt_form,
 )
+from .cell import Cell
 from .environments import EffectiveHamiltonian, boundary, extend, moved
-from .operators import FINAL, READY, Cell, SiteOperator, mirrored
+from .operators import FINAL, READY, SiteOperator, mirrored
 from .sweeps import Snapshot, Tally, Window
 from .tensors import Tensor, no_shift
 

@@ -11,8 +11,8 @@ from ..chain import Chain
 from ..errors import ModelError
 from ..files import PathLike
 from ..mpo import MPO
+from .cell import Cell
 from .filling import Filling, Occupancy, occupancy
-from .operators import Cell
 from .options import whole_number
 from .result import Result
 from .start import starts

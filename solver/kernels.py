@@ -12,8 +12,11 @@ import numpy as np
 from numpy import ndarray as Array
 
 from .native import compiled, fortran
+from .simd import VECTOR_BYTES, add_multiple, prefetch
 
 PLAIN, TRANSPOSE, ADJOINT = ord("N"), ord("T"), ord("C")
+#: How many blocks ahead the mix asks for its input.
+_AHEAD = 4
 _VECTORS, _LOWER = ord("V"), ord("L")
 
 
@@ -69,6 +72,14 @@ def stack(
 
 
 @compiled
+def _prefetch_row(data: Array, start: int, length: int) -> None:
+    """Ask for the first cache lines of a row. The processor sees by itself that a long one goes on."""
+    line = VECTOR_BYTES // data.itemsize
+    for position in range(start, start + min(length, 4 * line) + line - 1, line):
+        prefetch(data, position)
+
+
+@compiled
 def mirror(
     sectors: Array,
     data: Array,
@@ -86,6 +97,12 @@ def mirror(
             if i < 0:
                 continue
             step = np.uint64(shape[2, i])
+            soon = out_index[j, s + 2] if s + 2 < out_index.shape[1] else -1
+            if soon >= 0:
+                for row in range(shape[1, soon]):
+                    _prefetch_row(
+                        data, shape[0, soon] + offset[soon, s + 2] + row * shape[2, soon], out_shape[1, j]
+                    )
             for row in range(out_shape[1, j]):
                 source = np.uint64(shape[0, i] + offset[i, s] + row)
                 target = np.uint64(out_shape[0, j] + row * out_shape[2, j] + out_offset[j, s])
@@ -143,19 +160,29 @@ def mix(
     matrix_of, row_of, column_of = source
     row_index, row_offset, height, row_dims = rows
     column_index, column_offset, width, column_dims = columns
-    for i in range(np.uint64(height[j] * width[j])):
-        out[i] = 0
+    copies, count = np.empty((len(values), 6), np.int64), 0
     for e in range(len(values)):
         a, b, bra, ket = entries[e, 0], entries[e, 1], entries[e, 2], entries[e, 3]
         left, right = row_index[j, bra], column_index[j, b]
-        if left < 0 or right < 0 or matrix_of[left, a] < 0:
-            continue
-        m, value = matrix_of[left, a], values[e]
-        for row in range(row_dims[left]):
-            origin = np.uint64(shape[0, m] + (row_of[m, a] + row) * shape[2, m] + column_of[m, ket])
-            target = np.uint64((row_offset[j, bra] + row) * width[j] + column_offset[j, b])
-            for column in range(np.uint64(column_dims[right])):
-                out[target + column] += value * data[origin + column]
+        m = matrix_of[left, a] if left >= 0 and right >= 0 else -1
+        if m >= 0:
+            copies[count, 0] = shape[0, m] + row_of[m, a] * shape[2, m] + column_of[m, ket]
+            copies[count, 1] = row_offset[j, bra] * width[j] + column_offset[j, b]
+            copies[count, 2], copies[count, 3] = row_dims[left], column_dims[right]
+            copies[count, 4], copies[count, 5] = shape[2, m], e
+            count += 1
+
+    for i in range(np.uint64(height[j] * width[j])):
+        out[i] = 0
+    for i in range(count):
+        # The blocks lie all over `data`, and waiting for each would take most of the time.
+        soon = min(i + _AHEAD, count - 1)
+        for row in range(copies[soon, 2]):
+            _prefetch_row(data, copies[soon, 0] + row * copies[soon, 4], copies[soon, 3])
+        origin, target, length, step = copies[i, 0], copies[i, 1], copies[i, 3], copies[i, 4]
+        value, out_step = values[copies[i, 5]], width[j]
+        for row in range(copies[i, 2]):
+            add_multiple(out, target + row * out_step, data, origin + row * step, length, value)
 
 
 @compiled
@@ -163,28 +190,34 @@ def mix_multiply(
     sectors: Array,
     scratch: Array,
     gemm: int,
-    entries: Array,
-    values: Array,
-    data: Array,
-    shape: Array,
-    source: tuple[Array, Array, Array],
-    rows: tuple[Array, Array, Array, Array],
-    columns: tuple[Array, Array, Array, Array],
-    factor: Array,
-    factor_shape: Array,
+    mixing: tuple,
     op: int,
-    out: Array,
-    out_shape: Array,
+    products: tuple[tuple[Array, Array, Array, Array], ...],
 ) -> None:
-    """out = factor op(mix(...)). Each mixed matrix is used at once, while it is still in the cache."""
-    mixed_shape = np.empty_like(out_shape)
+    """out = factor op(mix(*mixing)) for one or two `products`, each (factor, shape, out, shape).
+
+    Each mixed matrix is used at once, while it is still in the cache.
+    """
+    entries, values, data, shape, source, rows, columns = mixing
+    mixed_shape = np.empty_like(products[0][3])
     for position in range(len(sectors)):
-        j = sectors[position]
-        if out_shape[1, j]:
+        j, only = sectors[position], sectors[position : position + 1]
+        mixed_shape[0, j], mixed_shape[1, j], mixed_shape[2, j] = 0, rows[2][j], columns[2][j]
+        if products[0][3][1, j] or products[-1][3][1, j]:
             mix(j, entries, values, data, shape, source, rows, columns, scratch)
-            mixed_shape[0, j], mixed_shape[1, j], mixed_shape[2, j] = 0, rows[2][j], columns[2][j]
-            only, plain = sectors[position : position + 1], np.int64(PLAIN)
-            multiply(only, gemm, factor, factor_shape, plain, scratch, mixed_shape, op, out, out_shape)
+            for factor, factor_shape, out, out_shape in products:
+                multiply(
+                    only,
+                    gemm,
+                    factor,
+                    factor_shape,
+                    np.int64(PLAIN),
+                    scratch,
+                    mixed_shape,
+                    op,
+                    out,
+                    out_shape,
+                )
 
 
 @compiled

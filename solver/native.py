@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import get_cython_function_address, intrinsic
 
+_PREFIXES = {"f": "s", "d": "d", "F": "c", "D": "z"}
 _COMPLEX_NAMES = {"syevd": "heevd", "orgqr": "ungqr"}
 
 
@@ -26,7 +27,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def routine(name: str, dtype: np.dtype) -> int:
     """The address of SciPy's BLAS or LAPACK routine for `dtype`, given its real name without the prefix."""
     library = "scipy.linalg.cython_blas" if name == "gemm" else "scipy.linalg.cython_lapack"
-    full_name = "z" + _COMPLEX_NAMES.get(name, name) if dtype.kind == "c" else "d" + name
+    full_name = _PREFIXES[dtype.char] + (_COMPLEX_NAMES.get(name, name) if dtype.kind == "c" else name)
     return get_cython_function_address(library, full_name)
 
 

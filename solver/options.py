@@ -7,6 +7,7 @@ from itertools import dropwhile
 from numbers import Integral, Real
 
 from ..errors import ModelError
+from ..files import PathLike
 
 Chi = int | str | Iterable[int]
 
@@ -55,10 +56,18 @@ class Options:
     tol: float
     threads: int
     seed: int
+    scratch: str | None
 
     @classmethod
     def checked(
-        cls, sites: int, chi: Chi, max_sweeps: int | None, tol: float, threads: int | None, seed: int
+        cls,
+        sites: int,
+        chi: Chi,
+        max_sweeps: int | None,
+        tol: float,
+        threads: int | None,
+        seed: int,
+        scratch: PathLike | None = None,
     ) -> "Options":
         listed = chi if isinstance(chi, Iterable) and not isinstance(chi, str) else None
         steps = [whole_number(step, "chi", 1) for step in ([chi] if listed is None else listed)]
@@ -73,8 +82,13 @@ class Options:
         if not 0 < float(tol) < 1:
             raise ModelError(f"tol must lie between 0 and 1, not {tol}. The default is {TOL}.")
         sweeps = max(200, 4000 // sites) if max_sweeps is None else whole_number(max_sweeps, "max_sweeps", 1)
+        folder = None if scratch is None else os.path.expanduser(scratch)
+        if folder is not None and not os.path.isdir(folder):
+            raise ModelError(f"scratch={folder} is not a folder. Create it, on a fast local disk.")
         threads = available_cores() if threads is None else whole_number(threads, "threads", 1)
-        return cls(steps[-1], tuple(steps[:-1]), sweeps, float(tol), threads, whole_number(seed, "seed", 0))
+        return cls(
+            steps[-1], tuple(steps[:-1]), sweeps, float(tol), threads, whole_number(seed, "seed", 0), folder
+        )
 
     def ramp(self, sites: int, reached: int) -> list[int]:
         """The bond dimension of each sweep before those at `chi`, for a state that has `reached` already."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..chain import Chain
 from .canonical import GAUGE_SITES
+from .cell import Cell
 from .convergence import Verdict, cat_warning
 from .expectation import energy
 from .infinite import InfiniteWindow
-from .operators import Cell
 from .options import Options, spare_states
 from .result import Sweep
 from .state import State
@@ -24,6 +24,9 @@ Progress = Callable[[Sweep], None] | None
 #: The noise in the first sweep from a product state. It frees the run from conservation laws that the
 #: charges do not cover, such as the number of particles at each momentum when there is no interaction.
 SHAKE = 0.3
+#: Single precision is faster from this bond dimension on, and serves while a sweep gains this much per
+#: site, for at most so many sweeps at one chi.
+SINGLE_CHI, SINGLE_GAIN, SINGLE_SWEEPS = 200, 1e-6, 12
 
 
 def window_type(chain: Chain) -> type[Window]:
@@ -57,7 +60,7 @@ class Run:
         kind, dtype = window_type(chain), cell.operators[0].values.dtype
         tensors = [tensor.astype(dtype) for tensor in state.tensors]
         centre = Tensor.diagonal(tensors[0].left, state.values[0], dtype)
-        return cls(chain, kind(cell, kind.enter(cell, tensors, centre)), Log(), options)
+        return cls(chain, kind(cell, kind.enter(cell, tensors, centre), options.scratch), Log(), options)
 
     @property
     def sites(self) -> int:
@@ -73,13 +76,27 @@ class Run:
         # Seeded sweep by sweep, so that a resumed run draws the same numbers.
         rng, started = np.random.default_rng([self.options.seed, len(history)]), time.perf_counter()
         shake = SHAKE if self.is_fresh and not history and not polish else 0.0
-        tally = self.window.sweep(Step(chi, 0 if polish else spare_states(chi), shake, rng))
+        tally = self.window.sweep(
+            Step(chi, 0 if polish else spare_states(chi), shake, not polish and self._is_rough(chi), rng)
+        )
         if polish and history and history[-1].chi == chi:
             tally.discarded = history[-1].truncation
-        measured = (tally.energy / self.sites, tally.entropy, tally.discarded, time.perf_counter() - started)
+        measured = (
+            tally.energy * self.cell.scale / self.sites,
+            tally.entropy,
+            tally.discarded,
+            time.perf_counter() - started,
+        )
         history.append(Sweep(chi, *measured, tally.matvecs, tally.mismatch, stage))
         if progress:
             progress(self.reported(history[-1]))
+
+    def _is_rough(self, chi: int) -> bool:
+        """Whether the energy is still changing by far more than single precision would blur."""
+        energies = [sweep.energy_per_site for sweep in self.log.history if sweep.chi == chi]
+        if chi < SINGLE_CHI or len(energies) >= SINGLE_SWEEPS:
+            return False
+        return len(energies) < 2 or energies[-2] - energies[-1] > SINGLE_GAIN * self.cell.scale
 
     @property
     def is_fresh(self) -> bool:

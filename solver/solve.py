@@ -11,11 +11,11 @@ from ..errors import ModelError
 from ..files import PathLike, package_version
 from ..memory import require_memory
 from ..mpo import MPO
+from .cell import Cell
 from .checkpoint import Checkpoint, Saved
 from .filling import Filling, occupancy
 from .footprint import footprint
 from .initial import Initial, fixed_charges, given_start, product_starts
-from .operators import Cell
 from .options import TOL, Chi, Options
 from .result import Result, as_records
 from .run import Progress, Run, window_type
@@ -39,6 +39,7 @@ def idmrg(
     tol: float = TOL,
     seed: int = 0,
     checkpoint: PathLike | None = None,
+    scratch: PathLike | None = None,
     progress: Progress = None,
 ) -> Result:
     """The ground state of an infinite cylinder.
@@ -59,12 +60,14 @@ def idmrg(
         seed: Equal seeds give equal runs.
         checkpoint: An HDF5 file that is kept up to date. If it exists, the run in it is resumed, or
             continued if `chi` is larger.
+        scratch: A folder on a local disk, for the environments that are not in use. It cuts the memory
+            to about a third.
         progress: Called with each `Sweep` as it ends.
 
     A run that has not converged is returned all the same. It logs a warning and lists its `problems`.
     """
     _require_kind(mpo, finite=False)
-    options = Options.checked(len(mpo.sites), chi, max_sweeps, tol, threads, seed)
+    options = Options.checked(len(mpo.sites), chi, max_sweeps, tol, threads, seed, scratch)
     return _solve(mpo, options, filling, fixed_charges(mpo.chain, K, parity), initial, checkpoint, progress)
 
 
@@ -81,11 +84,12 @@ def dmrg(
     tol: float = TOL,
     seed: int = 0,
     checkpoint: PathLike | None = None,
+    scratch: PathLike | None = None,
     progress: Progress = None,
 ) -> Result:
     """The ground state of a finite cylinder. The options are those of `idmrg`, with K the total momentum."""
     _require_kind(mpo, finite=True)
-    options = Options.checked(len(mpo.sites), chi, max_sweeps, tol, threads, seed)
+    options = Options.checked(len(mpo.sites), chi, max_sweeps, tol, threads, seed, scratch)
     return _solve(mpo, options, filling, fixed_charges(mpo.chain, K, parity), initial, checkpoint, progress)
 
 
@@ -125,11 +129,11 @@ def _solve(
     return result
 
 
-def _cell(mpo: MPO, rings: int, dtype: np.dtype, chi: int) -> tuple[Cell, Chain]:
+def _cell(mpo: MPO, rings: int, dtype: np.dtype, options: Options) -> tuple[Cell, Chain]:
     """The operators and chain for a window of `rings` rings, if a run on it fits in memory."""
     repeats, dtype = rings // mpo.chain.rings, np.result_type(mpo.dtype, dtype)
-    remedy = "Lower chi, or use a shorter cell or a larger machine."
-    require_memory(footprint(mpo, repeats, chi, dtype), f"Solving at chi={chi}", remedy)
+    remedy = "Lower chi." if options.scratch else "Lower chi, or give a folder as `scratch` to use the disk."
+    require_memory(footprint(mpo, repeats, dtype, options), f"Solving at chi={options.chi}", remedy)
     return Cell.of(mpo, dtype, repeats), replace(mpo.chain, rings=rings)
 
 
@@ -145,7 +149,7 @@ def _begin(
         starts = product_starts(mpo, occupancy(mpo.chain, filling), fixed)
     else:
         starts = [given_start(mpo.chain, initial, filling, fixed)]
-    cell, chain = _cell(mpo, starts[0].chain.rings, starts[0].dtype, options.chi)
+    cell, chain = _cell(mpo, starts[0].chain.rings, starts[0].dtype, options)
     run = search(
         [Competitor(start.charges, Run.start(cell, chain, start, options)) for start in starts], progress
     )
@@ -154,9 +158,9 @@ def _begin(
 
 
 def _resume(mpo: MPO, saved: Saved, options: Options) -> Run:
-    cell, chain = _cell(mpo, saved.chain.rings, saved.snapshot.centre.dtype, options.chi)
+    cell, chain = _cell(mpo, saved.chain.rings, saved.snapshot.centre.dtype, options)
     if saved.exact:
-        run = Run(chain, window_type(chain)(cell, saved.snapshot), saved.log, options)
+        run = Run(chain, window_type(chain)(cell, saved.snapshot, options.scratch), saved.log, options)
     else:
         # The same H, compiled to another gauge of the MPO by another version or machine.
         run = Run.start(cell, chain, saved.state, options)

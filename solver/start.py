@@ -16,8 +16,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import expit
 
 from ..chain import Chain
+from .cell import Cell
 from .filling import Occupancy, species
-from .operators import FINAL, READY, Cell
+from .operators import FINAL, READY
 from .tensors import reduced
 
 #: The bands of an infinite cylinder are sampled on a torus of at least this many rings.

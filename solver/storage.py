@@ -28,11 +28,7 @@ def restore_tensor(group: "h5py.Group", chain: Chain) -> Tensor:
     moduli = np.array(chain.moduli, np.int64)
     left, right = (_space(_integers(group, leg, 1 + len(moduli)), moduli) for leg in ("left", "right"))
     layout, data = Layout(left, _integers(group, "shifts", len(moduli)), right), restore_array(group, "data")
-    if (
-        data.shape != (layout.size,)
-        or data.dtype not in (np.float64, np.complex128)
-        or not np.isfinite(data).all()
-    ):
+    if data.shape != (layout.size,) or data.dtype.char not in "fdFD" or not np.isfinite(data).all():
         raise ValueError(f"{group.name}/data does not hold the {layout.size} numbers that its legs call for")
     return Tensor(layout, data)
 
@@ -46,6 +42,8 @@ def restore_tensors(parent: "h5py.Group", chain: Chain) -> list[Tensor]:
     """Read one tensor for each site of `chain`, and check that they fit it and each other."""
     tensors = [restore_tensor(parent[f"tensors/{site}"], chain) for site in range(len(chain.sites))]
     for site, tensor in enumerate(tensors):
+        if tensor.dtype.char not in "dD":
+            raise ValueError(f"tensor {site} is not in double precision")
         if tensor.shifts.tolist() != [[0] * len(chain.moduli), list(chain.sites[site].charge)]:
             raise ValueError(f"tensor {site} does not have the charges of its site")
         if site:
@@ -59,7 +57,7 @@ def require_joined(first: Tensor, second: Tensor) -> None:
     same = np.array_equal(shifted.dims, second.left.dims) and np.array_equal(
         shifted.charges, second.left.charges
     )
-    if not same or first.dtype != second.dtype:
+    if not same or first.dtype.kind != second.dtype.kind:
         raise ValueError("neighbouring tensors do not fit together")
 
 

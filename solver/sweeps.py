@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..files import PathLike
 from .canonical import GAUGE_SITES, entropy_of, orthogonalize, right_orthogonalize, schmidt_form
+from .cell import Cell
 from .davidson import Accuracy, lowest
-from .environments import EffectiveHamiltonian, boundary, extend
-from .operators import FINAL, READY, Cell, mirrored
+from .environments import EffectiveHamiltonian, boundary, extend, in_precision
+from .operators import FINAL, READY, mirrored
+from .spill import spilled
 from .tensors import Layout, Tensor
 from .truncation import sample_counts, split
 
@@ -23,17 +26,21 @@ THOROUGH = Accuracy(steps=12, factor=0.03, floor=1e-10)
 
 
 class Step(NamedTuple):
-    """How to sweep: keep `chi` states on each bond, add `spare` new ones, and `shake` each site by noise."""
+    """How to sweep: keep `chi` states on each bond, add `spare` new ones, and `shake` each site by noise.
+
+    With `single`, the environments and their products are in single precision; the state never is.
+    """
 
     chi: int
     spare: int
     shake: float
+    single: bool
     rng: np.random.Generator
 
 
 @dataclass
 class Tally:
-    """What a sweep measured. `energy` is that of one window, without the MPO's constant."""
+    """What a sweep measured. `energy` is that of one window, in the units of its `Cell`."""
 
     energy: float = 0.0
     entropy: float = 0.0
@@ -61,14 +68,15 @@ class Snapshot:
 class Window:
     """A finite chain under optimisation. `ahead[i]` is the environment of all that lies beyond bond i."""
 
-    def __init__(self, cell: Cell, snapshot: Snapshot) -> None:
-        self.cell, self.facing_left = cell, False
+    def __init__(self, cell: Cell, snapshot: Snapshot, scratch: PathLike | None = None) -> None:
+        self.cell, self.scratch, self.facing_left = cell, scratch, False
         self.tensors, self.centre = list(snapshot.tensors), snapshot.centre
         self.behind, self.previous = snapshot.behind, snapshot.previous
         self._operators = cell.operators, mirrored(cell.operators)
-        ahead = [snapshot.far]
+        ahead, environment = [snapshot.far], snapshot.far
         for operator, tensor in zip(self._operators[1], self.tensors[:0:-1], strict=False):
-            ahead.append(extend(ahead[-1], [operator], [tensor.mirror()]))
+            environment = extend(environment, [operator], [tensor.mirror()])
+            ahead.append(spilled(environment, scratch))
         self.ahead = [snapshot.near, *reversed(ahead)]
 
     @staticmethod
@@ -94,10 +102,13 @@ class Window:
 
     def sweep(self, step: Step) -> Tally:
         """Update each site once in each direction."""
-        tally = Tally()
+        tally, dtype = Tally(), self.centre.dtype
+        if step.single:
+            dtype = np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
         for _ in range(2):
             self._begin_pass()
-            far, centre, self.ahead[0] = self.ahead[-1], self.centre, self.behind
+            far, centre = self.ahead[-1], self.centre
+            self.ahead[0] = in_precision(self.behind, dtype, FINAL if self.facing_left else READY)
             for site in range(len(self.tensors)):
                 centre, energy = self._update(site, centre, step, tally)
             self._turn(centre.normalized().mirror(), energy, far, tally)
@@ -115,16 +126,19 @@ class Window:
         if step.shake:
             vector += step.shake / len(vector) ** 0.5 * step.rng.standard_normal(len(vector))
             vector /= np.linalg.norm(vector)
-        image, candidates = hamiltonian(vector), None
         if step.spare and not (last and self.previous is None):
             counts = sample_counts(hamiltonian.layout, step.spare + max(0, step.chi - space.size))
-            candidates = hamiltonian.sample(counts, step.rng)
+            image, candidates = hamiltonian.explore(vector, counts, step.rng)
+        else:
+            image, candidates = hamiltonian(vector), None
         accuracy = THOROUGH if last or step.shake else QUICK
-        energy, vector = lowest(hamiltonian, hamiltonian.diagonal(), vector, image, accuracy, self.cell.scale)
+        energy, vector = lowest(hamiltonian, hamiltonian.diagonal(), vector, image, accuracy)
         isometry, centre, discarded = split(
             Tensor(hamiltonian.layout, vector), step.chi, candidates, step.spare
         )
         self.tensors[site] = isometry
+        if site:
+            self.ahead[site] = spilled(self.ahead[site], self.scratch)
         self.ahead[site + 1] = hamiltonian.contraction.absorb(isometry.mirror(), isometry)
 
         tally.discarded = max(tally.discarded, discarded)
