@@ -4,6 +4,7 @@ HDF5 files are written in the 1.10 layout, whose metadata carries checksums. Arr
 `store_array` and values stored with `store_attributes` are checked too, so damage is never read as data.
 """
 
+import glob
 import io
 import json
 import os
@@ -62,6 +63,16 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         with suppress(OSError):
             temporary.unlink()
     _flush_folder(target.parent)
+
+
+def remove_leftovers(path: PathLike) -> None:
+    """Delete what killed writes of `path` have left behind. Nothing else may be writing it."""
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    # A longer name is cut short in those of its temporary files, which could then be another's.
+    if len(target.name) < 40:
+        for leftover in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):
+            with suppress(OSError):
+                leftover.unlink()
 
 
 def _check_writable(path: PathLike, target: Path) -> None:

@@ -4,13 +4,8 @@ from collections.abc import Callable, Iterable
 
 import sympy as sp
 
+from . import names
 from .terms import Operator, Term
-
-_LATEX_ESCAPES = {character: "\\" + character for character in "#$%&_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-}
 
 
 def text(terms: Iterable[Term]) -> str:
@@ -26,12 +21,11 @@ def latex(terms: Iterable[Term]) -> str:
     """A sum of terms as LaTeX, without the enclosing dollar signs."""
 
     def operator(name: str, kind: str, place: str) -> str:
-        if not (len(name) == 1 and name.isalpha()):
-            name = r"\text{" + "".join(_LATEX_ESCAPES.get(letter, letter) for letter in name) + "}"
+        name = names.latex_name(name)
         head = {"c": name, "c†": name + r"^{\dagger}", "n": f"n^{{{name}}}"}[kind]
         return f"{head}_{{{place}}}"
 
-    return _sum(terms, sp.latex, operator, r"\left({}\right)")
+    return _sum(terms, names.latex, operator, r"\left({}\right)")
 
 
 def monomial_text(term: Term) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..chain import Chain
 from ..errors import ModelError
-from ..files import PathLike, read_hdf5, restore_chain, store_chain, write_hdf5
+from ..files import PathLike, read_hdf5, remove_leftovers, restore_chain, store_chain, write_hdf5
 from ..mpo import MPO
 from . import storage
 from .canonical import cell_charge
@@ -63,6 +63,7 @@ class Checkpoint:
 
     def read(self, filling: Filling, fixed: Mapping[str, int], chi: int) -> Saved | None:
         """The saved run, if there is one. Any other run is refused, so that it is not overwritten."""
+        remove_leftovers(self.path)
         if not os.path.exists(os.path.expanduser(self.path)):
             return None
         with read_hdf5(self.path, "checkpoint", storage.VERSION) as file:

@@ -6,19 +6,20 @@ from ..chain import Chain
 from ..files import PathLike
 from ..mpo import MPO
 from .filling import Filling, occupancy, species
-from .options import TOL, Chi, Options, spare_states
+from .options import TOL, Chi, Options
 
 #: The Schmidt states of a bond spread over about this many values of each conserved particle number.
 NUMBER_SPREAD = 4
 #: Scratch memory and the environments at the ends, in units of the largest environment.
-EXTRA_ENVIRONMENTS = 10
+EXTRA_ENVIRONMENTS = 8
 
 
 def estimate_memory(mpo: MPO, *, chi: Chi, filling: Filling = None, scratch: PathLike | None = None) -> int:
     """The bytes that solving `mpo` adds to the process, to within about a factor of 2.
 
     Nearly all of it is one environment for each bond. How the states spread over the charge sectors is
-    only known afterwards; a typical spread is assumed.
+    only known afterwards; a typical spread is assumed. The spare states of an expanding sweep are
+    left out, since such sweeps are mostly in single precision.
     """
     options = Options.checked(len(mpo.sites), chi, None, TOL, 1, 0, scratch)
     return footprint(mpo, occupancy(mpo.chain, filling).repeats, mpo.dtype, options)
@@ -28,7 +29,7 @@ def footprint(mpo: MPO, repeats: int, dtype: np.dtype, options: Options) -> int:
     chi = options.chi
     channels, states = (
         np.tile(mpo.bond_dims, repeats),
-        np.full(repeats * len(mpo.sites), float(chi + spare_states(chi))),
+        np.full(repeats * len(mpo.sites), float(chi)),
     )
     if mpo.chain.finite:
         bond = np.arange(len(states))

@@ -30,9 +30,12 @@ from .environments import EffectiveHamiltonian, boundary, extend, moved
 from .operators import FINAL, READY, SiteOperator, mirrored
 from .sweeps import Snapshot, Tally, Window
 from .tensors import Tensor, no_shift
+from .transfer import cells_to_fade
 
 #: Schmidt values below this are left out of Λ⁻¹, where they would only amplify noise.
 SMALLEST_INVERTED = 1e-7
+#: The sites that a warm start puts into each environment at most, unless that is under six cells.
+LONGEST_LEAD = 200
 
 
 class InfiniteWindow(Window):
@@ -40,9 +43,12 @@ class InfiniteWindow(Window):
 
     @staticmethod
     def enter(cell: Cell, tensors: list[Tensor], centre: Tensor) -> Snapshot:
-        # Both environments hold enough cells that the terms cut off at their far ends are out of reach.
+        # The environments hold enough cells that no term is cut off, and that their far ends are hardly felt.
         size, dtype = len(tensors), centre.dtype
-        cells = -(-cell.reach // size)
+        values, longest = centre.data[centre.layout.diagonal(0)].real, max(6, LONGEST_LEAD // size)
+        cells = max(
+            -(-cell.reach // size), cells_to_fade(tensors, values, no_shift(centre.left), 1e-3, longest)
+        )
         charge = tensors[-1].right.charges[0] - tensors[0].left.charges[0]
         operators = cell.operators * cells
 
@@ -102,7 +108,7 @@ def _inverse(matrix: np.ndarray) -> np.ndarray:
 def _mismatch(previous: Tensor, centre: Tensor) -> float:
     """One minus the fidelity of the density matrices that two bond matrices give their common left leg."""
     overlap = previous.adjoint() @ centre
-    return max(0.0, 1 - sum(svd(matrix)[1].sum() for matrix in overlap.blocks.matrices() if matrix.size))
+    return max(0.0, 1 - sum(float(svd(each)[1].sum()) for each in overlap.blocks.matrices() if each.size))
 
 
 def _bond_hamiltonian(behind: Tensor, ahead: Tensor, cell: Cell) -> EffectiveHamiltonian:

@@ -48,8 +48,8 @@ class Result:
     infinite one. `energy_per_site` is per lattice site (x, y). `problems` says why a run has not
     `converged`, and `notes` what the solver decided by itself. `history` is a record array with the fields
     of `Sweep`. `sectors` lists those that were compared, lowest first, each with its `charges` and its
-    `energy_per_site` at the `chi` where the comparison left it. `model`, `params`, `options` and `version`
-    record the run.
+    `energy_per_site` at the `chi` where the comparison left it, and whether it was clearly `beaten`.
+    `model`, `params`, `options` and `version` record the run.
     """
 
     energy: float

@@ -96,7 +96,7 @@ class Run:
         energies = [sweep.energy_per_site for sweep in self.log.history if sweep.chi == chi]
         if chi < SINGLE_CHI or len(energies) >= SINGLE_SWEEPS:
             return False
-        return len(energies) < 2 or energies[-2] - energies[-1] > SINGLE_GAIN * self.cell.scale
+        return len(energies) < 2 or abs(energies[-2] - energies[-1]) > SINGLE_GAIN * self.cell.scale
 
     @property
     def is_fresh(self) -> bool:

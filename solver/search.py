@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from .options import doublings, sweeps_per_step
 from .run import Progress, Run
 
-#: The search ends at this bond dimension, where the lowest of the remaining starts wins.
-SEARCH_CHI = 128
+#: Up to the first bond dimension all hopeful starts go on. The best few go on to half the final one, but
+#: not beyond the second. There the lowest wins.
+CHEAP_CHI, LARGEST_CHI = 128, 512
 #: The canonical form of a competitor is iterated over at most this many sites.
 ROUGH_GAUGE = 100
 
@@ -21,6 +22,7 @@ class Competitor:
     charges: dict[str, int]
     run: Run
     energies: list[float] = field(default_factory=list)
+    beaten: bool = False
 
     @property
     def hope(self) -> float:
@@ -36,14 +38,20 @@ def search(competitors: list[Competitor], progress: Progress) -> Run:
     alive, first = competitors, competitors[0].run
     if len(alive) == 1:
         return first
-    steps = [chi for chi in doublings(first.options.chi) if chi <= SEARCH_CHI]
+    final = first.options.chi
+    steps = [chi for chi in doublings(final) if chi <= CHEAP_CHI or chi <= min(LARGEST_CHI, (final + 1) // 2)]
     for turn, chi in enumerate([*steps, steps[-1]]):
+        if chi > CHEAP_CHI:
+            # Together they take no more memory than the winner will, and about as long for a sweep.
+            alive = sorted(alive, key=lambda each: each.energies[-1])[: round((final / chi) ** 2)]
         for each in alive:
             for _ in range(sweeps_per_step(len(first.cell.operators))):
                 each.run.sweep(chi, "search", progress)
             each.energies.append(each.run.measure(ROUGH_GAUGE)[1])
         lowest = min(each.energies[-1] for each in alive)
-        alive = [each for each in alive if not turn or each.hope <= lowest]
+        for each in alive:
+            each.beaten = turn > 0 and each.hope > lowest
+        alive = [each for each in alive if not each.beaten]
         if len(alive) == 1:
             break
 
@@ -54,5 +62,6 @@ def search(competitors: list[Competitor], progress: Progress) -> Run:
     for each in sorted(competitors, key=lambda each: (each is not winner, each.energies[-1])):
         if all(sector["charges"] != each.charges for sector in sectors):
             energy, chi = each.energies[-1] + first.cell.constant / first.sites, each.run.log.history[-1].chi
-            sectors.append({"charges": each.charges, "energy_per_site": energy, "chi": chi})
+            beaten = all(other.beaten for other in competitors if other.charges == each.charges)
+            sectors.append({"charges": each.charges, "energy_per_site": energy, "chi": chi, "beaten": beaten})
     return winner.run

@@ -174,7 +174,17 @@ def _result(mpo: MPO, run: Run, state: State, energy: float, problems: list[str]
     notes, repeats = [], run.chain.rings // mpo.chain.rings
     if repeats > 1:
         notes.append(f"The MPO's cell was repeated {repeats} times, to {run.chain.rings} rings.")
-        logger.info(notes[-1])
+    if rivals := [sector for sector in run.log.sectors[1:] if not sector["beaten"]]:
+        own = state.charges.items()
+        names = (
+            ", ".join(f"{k}={v}" for k, v in each["charges"].items() if (k, v) not in own) for each in rivals
+        )
+        notes.append(
+            f"The sectors {'; '.join(names)} were too close to this one to rank at chi={rivals[0]['chi']}. "
+            "They may be degenerate with it. To be sure, solve each by naming its charge."
+        )
+    for note in notes:
+        logger.info(note)
     energy = energy * run.sites + run.cell.constant
     return Result(
         energy=energy,

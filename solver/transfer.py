@@ -78,15 +78,23 @@ def slowest_decay(tensors: list[Tensor], values: np.ndarray, sectors: np.ndarray
     return transfer.largest()
 
 
-def is_cat(tensors: list[Tensor], values: np.ndarray, sectors: np.ndarray) -> bool:
-    """Whether some correlation with one of the charges `sectors` never decays."""
+def cells_to_fade(
+    tensors: list[Tensor], values: np.ndarray, sectors: np.ndarray, size: float, most: int
+) -> int:
+    """After how many cells a correlation with the charges `sectors` is below `size`, or else `most`."""
     transfer = Transfer(tensors, values, sectors)
     vector = transfer.start()
-    for _ in range(20):
+    for cells in range(1, most):
         vector = transfer(vector)
-        if np.linalg.norm(vector) < 1e-4:
-            return False
-    return transfer.largest() > 1 - CAT_DECAY
+        if np.linalg.norm(vector) < size:
+            return cells
+    return most
+
+
+def is_cat(tensors: list[Tensor], values: np.ndarray, sectors: np.ndarray) -> bool:
+    """Whether some correlation with one of the charges `sectors` never decays."""
+    lasts = cells_to_fade(tensors, values, sectors, 1e-4, 20) == 20
+    return lasts and Transfer(tensors, values, sectors).largest() > 1 - CAT_DECAY
 
 
 def fidelity(kets: list[Tensor], bras: list[Tensor]) -> float:

@@ -47,7 +47,8 @@ def test_printing():
     expr = -t * a.dag * b + (t + 1) * c.n(x, y - 1) + 0.37 * c(0, 1) * c(2, 3).dag - 2
     assert str(expr) == "-t up†(x,y) down(x+1,y) + (t + 1) n_c(x,y-1) + 0.37 c(0,1) c†(2,3) - 2"
     assert (t * c(x, y).dag * c(x + 1, y))._repr_latex_() == r"$t c^{\dagger}_{x,y} c_{x+1,y}$"
-    assert mc.Fermion("a_$")(0, 0)._repr_latex_() == r"$\text{a\_\$}_{0,0}$"
+    assert mc.Fermion("a_$")(0, 0)._repr_latex_() == r"${\text{a}\_\$}_{0,0}$"
+    assert (sp.Symbol("g%") * c(0, 0))._repr_latex_() == r"${\text{g}\%} c_{0,0}$"
     assert mc.Hamiltonian(c.n(x, y))._repr_latex_() == r"$H = \sum_{x,y} \left[n^{c}_{x,y}\right]$"
 
 

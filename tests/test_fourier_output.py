@@ -14,7 +14,7 @@ import mpocompiler as mc
 from mpocompiler import x, y
 from mpocompiler.models import MODELS, hofstadter
 from mpocompiler.symbolic.coefficients import tidy
-from mpocompiler.symbolic.names import latex
+from mpocompiler.names import latex
 
 c = mc.Fermion("c")
 SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 120))]

@@ -9,11 +9,11 @@ import sympy as sp
 
 from .. import notation
 from ..jordan_wigner import SiteOperator
+from ..names import visible
 from ..network import NO_STRAND, PARTS
 from ..strands import Role
 from ..symbolic.coefficients import split, tidy
 from ..symbolic.matrix import SPIN_NAMES
-from ..symbolic.names import visible
 from ..symbolic.paths import Paths, add_up
 from ..symbolic.sites import weight_on
 from ..symbolic.sums import shortest, unit_root

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..algebra import Expression
 from ..errors import ModelError
+from ..names import visible
 from ..network import NO_STRAND, Network
 from ..notation import monomial_text
 from ..strands import Role
-from ..symbolic.names import visible
 from ..symbolic.paths import Paths, follow
 from ..symbolic.sites import parse_site
 from ..terms import Term, anchorings, canonical, merge

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
+from ..names import unused, visible
 from ..symbolic.coefficients import split
-from ..symbolic.names import unused, visible
 from ..symbolic.sums import shortest
 
 _TOLERANCE = 1e-12

@@ -12,12 +12,12 @@ from ..cell import check_ring_closes, find_rings
 from ..couplings import twisted
 from ..cylinder import Cylinder
 from ..errors import ModelError
+from ..names import latex, latex_name, unused, visible
 from ..notation import with_decimals
 from ..parameters import Params, free_parameters, parse_params, substitute
 from ..terms import Term, canonical, merge, x, y
 from ..values import parse_real
 from .expansion import expand
-from .names import latex, latex_name, unused, visible
 from .sums import Factor, MomentumSum, momentum_sums
 
 if TYPE_CHECKING:

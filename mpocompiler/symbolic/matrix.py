@@ -7,9 +7,9 @@ import sympy as sp
 
 from ..errors import ModelError
 from ..jordan_wigner import SiteOperator
+from ..names import latex
 from ..network import Network
 from .coefficients import tidy
-from .names import latex
 from .sites import edges_on, parse_site, weight_on
 
 MAX_STATES = 1000

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.combinatorics import Permutation
 
+from ..names import unused
 from ..terms import Monomial, Term, canonical, merge, y
 from .coefficients import tidy, with_cosines
-from .names import unused
 
 #: A coefficient with more harmonics in y than this, or with all of them, keeps its sum over y.
 MAX_HARMONICS = 4

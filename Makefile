@@ -1,0 +1,38 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint benchmark
+
+demo: $(VENV)/installed
+	$(BIN)/mpoc solve hofstadter --Ly 6 --set V=0.1 --filling 1/3 --chi 256
+
+test: $(VENV)/installed-test
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4
+
+test-slow: $(VENV)/installed-test
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 -m slow
+
+lint: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(VENV)/installed-benchmark
+	$(BIN)/python -m benchmarks.compile_time
+	$(BIN)/python -m benchmarks.against_tenpy
+	$(BIN)/python -m benchmarks.against_block2
+	$(BIN)/python -m benchmarks.large_chi
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

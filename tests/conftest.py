@@ -1,0 +1,6 @@
+"""Tests run in one process for each core, so each keeps to one thread unless it asks for more."""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")

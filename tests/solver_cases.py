@@ -1,0 +1,41 @@
+"""Models and exact solutions that the solver's tests share."""
+
+from functools import cache
+
+import numpy as np
+
+import mpocompiler as mc
+from mpocompiler import models
+from mpocompiler.solver import dmrg, idmrg
+
+
+@cache
+def hofstadter(Ly, V, basis="mixed", phi="2*pi/3", **cylinder):
+    return models.hofstadter().compile(mc.Cylinder(Ly, **cylinder), {"V": V, "phi": phi}, basis=basis)
+
+
+def solve(mpo, **options):
+    return (dmrg if mpo.chain.finite else idmrg)(mpo, **{"threads": 1} | options)
+
+
+def exact_ground_state(matrix, chain, charges):
+    """The lowest eigenpair of a Fock-space matrix among the states with the given charges."""
+    size = len(chain.sites)
+    occupations = (np.arange(2**size)[:, None] >> np.arange(size)[::-1]) & 1
+    misses = occupations @ np.array([site.charge for site in chain.sites]) - list(charges.values())
+    inside = np.flatnonzero(~(misses % [modulus or 10**6 for modulus in chain.moduli]).any(axis=1))
+    energies, vectors = np.linalg.eigh(matrix.tocsr()[inside][:, inside].toarray())
+    vector = np.zeros(2**size, complex)
+    vector[inside] = vectors[:, 0]
+    return energies[0], vector
+
+
+def hofstadter_correlations(Ly, rings):
+    """C[k, i, j] = ⟨c†(i,k) c(j,k)⟩ in the filled lowest band at flux 1/3, on a torus of `rings` rings."""
+    hop = np.roll(np.eye(rings), 1, axis=1)
+    projectors = []
+    for k in range(Ly):
+        on_site = -2 * np.cos(2 * np.pi * (k / Ly + np.arange(rings) / 3))
+        band = np.linalg.eigh(np.diag(on_site) - hop - hop.T)[1][:, : rings // 3]
+        projectors.append(band @ band.T)
+    return np.array(projectors)
