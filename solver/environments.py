@@ -14,12 +14,15 @@ from functools import lru_cache
 import numpy as np
 
 from . import kernels
-from .blocks import Blocks, multiply, positions_in
+from .blocks import Blocks, multiply, positions_in, starts_of
 from .kernels import PLAIN, TRANSPOSE
 from .native import routine
 from .operators import SiteOperator
 from .tensors import Layout, Space, Tensor
 from .workspace import count_products, run, scratch, shares
+
+#: The mix hands its output to the next product in pieces of this size, which stay in a core's own cache.
+CHUNK_BYTES = 2**18
 
 
 def environment_layout(space: Space, channels: np.ndarray) -> Layout:
@@ -70,7 +73,7 @@ class Contraction:
         self._source = (self.behind.layout.index, self._by_ket.layout.offset, ket.layout.offset)
 
     def close(self, rows: Layout, columns: Layout, op: int, *products: tuple[Blocks, Blocks]) -> None:
-        """out = factor op(M) for each (factor, out), where M[(s, l), (channel, r)] is E W ψ.
+        """out = factor op(M) for one or two (factor, out), where M[(s, l), (channel, r)] is E W ψ.
 
         The rows of M are the columns of the layout `rows`, and likewise for `columns`.
         """
@@ -84,8 +87,18 @@ class Contraction:
         ]
         operator = self.operator.entries, self.operator.values.astype(dtype, copy=False)
         mixing = (*operator, *self._product, self._source, rows.stack, columns.stack)
-        flat = tuple((*factor, *out) for factor, out in products)
-        run(kernels.mix_multiply, jobs, routine("gemm", dtype), mixing, op, flat)
+        flat = [(*factor, *out) for factor, out in products]
+        # Always two, the second perhaps empty, so that the kernel is compiled once.
+        pair = (flat[0], flat[1] if flat[1:] else (*flat[0][:3], 0 * flat[0][3]))
+        run(
+            kernels.mix_multiply,
+            jobs,
+            routine("gemm", dtype),
+            mixing,
+            op,
+            pair,
+            max(1, CHUNK_BYTES // dtype.itemsize),
+        )
 
     def absorb(self, ket: Tensor, bra: Tensor) -> Tensor:
         """The environment one site further on. `bra` comes mirrored, and is conjugated here."""
@@ -144,17 +157,12 @@ class EffectiveHamiltonian:
     def diagonal(self) -> np.ndarray:
         """The diagonal of H."""
         behind, ahead, couplings = self.contraction.operator.neutral
-        left, right = _diagonals(self.contraction.behind, behind), _diagonals(self._ahead, ahead)
-        out = np.empty(self.layout.size)
-        firsts = self._ahead.left.dims.cumsum() - self._ahead.left.dims
-        kernels.diagonal(
-            np.ascontiguousarray(left @ couplings),
-            right,
-            firsts[self._sectors],
-            self.layout.shape,
-            self.layout.stack,
-            out,
-        )
+        left = _diagonals(self.contraction.behind, behind) @ couplings
+        right = _diagonals(self._ahead, ahead).astype(left.dtype).conj()
+        # Seen as pairs of floats, their product is the real part of the complex one.
+        factors = [np.ascontiguousarray(factor).view(float) for factor in (left, right)]
+        out, firsts = np.empty(self.layout.size), starts_of(self._ahead.left.dims)[self._sectors]
+        kernels.diagonal(*factors, firsts, self.layout.shape, self.layout.stack, out)
         return out
 
 

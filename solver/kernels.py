@@ -11,12 +11,14 @@ threads can share a job.
 import numpy as np
 from numpy import ndarray as Array
 
-from .native import compiled, fortran
+from .native import compiled, fortran, helper
 from .simd import VECTOR_BYTES, add_multiple, prefetch
 
 PLAIN, TRANSPOSE, ADJOINT = ord("N"), ord("T"), ord("C")
 #: How many blocks ahead the mix asks for its input.
 _AHEAD = 4
+#: A matrix from its first element on, the step between its rows, and what to do to it.
+Operand = tuple[Array, int, int]
 _VECTORS, _LOWER = ord("V"), ord("L")
 
 
@@ -71,7 +73,7 @@ def stack(
     return index, offset, width
 
 
-@compiled
+@helper
 def _prefetch_row(data: Array, start: int, length: int) -> None:
     """Ask for the first cache lines of a row. The processor sees by itself that a long one goes on."""
     line = VECTOR_BYTES // data.itemsize
@@ -110,6 +112,25 @@ def mirror(
                     out[target + column] = data[source + column * step]
 
 
+@helper
+def _gemm(
+    gemm: int,
+    sizes: tuple[int, int, int],
+    a: Operand,
+    b: Operand,
+    out: Array,
+    step: int,
+    keep: bool | np.bool_,
+) -> None:
+    """out = op(a) op(b), added to what it held if `keep`. `sizes` are the rows, inner length and columns."""
+    rows, inner, columns = sizes
+    if rows and columns:
+        # Fortran sees every matrix transposed, so the factors swap.
+        head = (np.uint8(b[2]), np.uint8(a[2]), columns, rows, inner, out.dtype.type(1))
+        factors = (b[0], max(b[1], 1 if inner else columns), a[0], max(a[1], 1 if inner else rows))
+        fortran(gemm, head + factors + (out.dtype.type(keep), out, step))
+
+
 @compiled
 def multiply(
     sectors: Array,
@@ -124,55 +145,39 @@ def multiply(
     out_shape: Array,
 ) -> None:
     """out = op(a) op(b), or its top left corner if `out` is smaller. An empty factor gives zero."""
-    one, zero = out.dtype.type(1), out.dtype.type(0)
     for j in sectors:
-        rows, columns = out_shape[1, j], out_shape[2, j]
         inner = min(a_shape[2 if a_op == PLAIN else 1, j], b_shape[1 if b_op == PLAIN else 2, j])
-        start = out_shape[0, j]
-        if inner == 0:
-            for i in range(start, start + rows * columns):
-                out[i] = zero
-        elif rows and columns:
-            # Fortran sees every matrix transposed, so the factors swap.
-            sizes = (np.uint8(b_op), np.uint8(a_op), columns, rows, inner, one)
-            factors = (b[b_shape[0, j] :], b_shape[2, j], a[a_shape[0, j] :], a_shape[2, j])
-            fortran(gemm, sizes + factors + (zero, out[start:], columns))
+        first, second = (a[a_shape[0, j] :], a_shape[2, j], a_op), (b[b_shape[0, j] :], b_shape[2, j], b_op)
+        sizes = out_shape[1, j], inner, out_shape[2, j]
+        _gemm(gemm, sizes, first, second, out[out_shape[0, j] :], sizes[2], np.bool_(False))
 
 
-@compiled
-def mix(
-    j: int,
-    entries: Array,
-    values: Array,
-    data: Array,
-    shape: Array,
-    source: tuple[Array, Array, Array],
-    rows: tuple[Array, Array, Array, Array],
-    columns: tuple[Array, Array, Array, Array],
-    out: Array,
-) -> None:
-    """out[(bra, l'), (b, r)] = Σ W[a, b, bra, ket] data[(a, l'), (ket, r)], for one outgoing sector `j`.
+@helper
+def _mix(j: int, start: int, width: int, mixing: tuple, out: Array) -> None:
+    """`width` columns, from `start` on, of
 
-    `entries` lists the indices (a, b, bra, ket) of `values`. `rows` and `columns` are the (index, offset,
-    width, dims) of the two stacks of `out`. `source` holds the matrix of `data` for each (l', a), then the
-    row of each `a` and the column of each `ket` in that matrix.
+        M[(bra, l), (b, r)] = Σ W[a, b, bra, ket] data[(a, l), (ket, r)].
+
+    In `mixing`, `entries` lists the indices (a, b, bra, ket) of `values`. `source` holds the matrix of
+    `data` for each (l, a), then the row of each `a` and the column of each `ket` in that matrix. `rows` and
+    `columns` are the (index, offset, width, dims) of the two stacks of M, of which `j` picks a sector.
     """
-    matrix_of, row_of, column_of = source
+    entries, values, data, shape, (matrix_of, row_of, column_of), rows, columns = mixing
     row_index, row_offset, height, row_dims = rows
-    column_index, column_offset, width, column_dims = columns
+    column_index, column_offset, _, column_dims = columns
     copies, count = np.empty((len(values), 6), np.int64), 0
     for e in range(len(values)):
         a, b, bra, ket = entries[e, 0], entries[e, 1], entries[e, 2], entries[e, 3]
-        left, right = row_index[j, bra], column_index[j, b]
-        m = matrix_of[left, a] if left >= 0 and right >= 0 else -1
+        left, right, column = row_index[j, bra], column_index[j, b], column_offset[j, b] - start
+        m = matrix_of[left, a] if left >= 0 and right >= 0 and 0 <= column < width else -1
         if m >= 0:
             copies[count, 0] = shape[0, m] + row_of[m, a] * shape[2, m] + column_of[m, ket]
-            copies[count, 1] = row_offset[j, bra] * width[j] + column_offset[j, b]
+            copies[count, 1] = row_offset[j, bra] * width + column
             copies[count, 2], copies[count, 3] = row_dims[left], column_dims[right]
             copies[count, 4], copies[count, 5] = shape[2, m], e
             count += 1
 
-    for i in range(np.uint64(height[j] * width[j])):
+    for i in range(np.uint64(height[j] * width)):
         out[i] = 0
     for i in range(count):
         # The blocks lie all over `data`, and waiting for each would take most of the time.
@@ -180,9 +185,9 @@ def mix(
         for row in range(copies[soon, 2]):
             _prefetch_row(data, copies[soon, 0] + row * copies[soon, 4], copies[soon, 3])
         origin, target, length, step = copies[i, 0], copies[i, 1], copies[i, 3], copies[i, 4]
-        value, out_step = values[copies[i, 5]], width[j]
+        value = values[copies[i, 5]]
         for row in range(copies[i, 2]):
-            add_multiple(out, target + row * out_step, data, origin + row * step, length, value)
+            add_multiple(out, target + row * width, data, origin + row * step, length, value)
 
 
 @compiled
@@ -193,31 +198,28 @@ def mix_multiply(
     mixing: tuple,
     op: int,
     products: tuple[tuple[Array, Array, Array, Array], ...],
+    chunk: int,
 ) -> None:
-    """out = factor op(mix(*mixing)) for one or two `products`, each (factor, shape, out, shape).
+    """out = factor op(M) for two `products`, each (factor, shape, out, shape), with M as in `_mix`.
 
-    Each mixed matrix is used at once, while it is still in the cache.
+    M is made in chunks of whole channels and about `chunk` numbers, each used while it is in the cache.
     """
-    entries, values, data, shape, source, rows, columns = mixing
-    mixed_shape = np.empty_like(products[0][3])
-    for position in range(len(sectors)):
-        j, only = sectors[position], sectors[position : position + 1]
-        mixed_shape[0, j], mixed_shape[1, j], mixed_shape[2, j] = 0, rows[2][j], columns[2][j]
-        if products[0][3][1, j] or products[-1][3][1, j]:
-            mix(j, entries, values, data, shape, source, rows, columns, scratch)
-            for factor, factor_shape, out, out_shape in products:
-                multiply(
-                    only,
-                    gemm,
-                    factor,
-                    factor_shape,
-                    np.int64(PLAIN),
-                    scratch,
-                    mixed_shape,
-                    op,
-                    out,
-                    out_shape,
-                )
+    heights, offset, widths = mixing[5][2], mixing[6][1], mixing[6][2]
+    for j in sectors:
+        height, start = heights[j], 0
+        for channel in range(1, offset.shape[1] + 1 if products[0][3][1, j] or products[1][3][1, j] else 0):
+            last = channel == offset.shape[1]
+            width = (widths[j] if last else offset[j, channel]) - start
+            if not last and height * width < chunk:
+                continue
+            _mix(j, start, width, mixing, scratch)
+            for factor, shape, out, out_shape in products:
+                rows, step, plain = out_shape[1, j], out_shape[2, j], op == PLAIN
+                sizes = (rows, height, width) if plain else (rows, width, height)
+                first = factor[shape[0, j] + (0 if plain else start) :], shape[2, j], np.int64(PLAIN)
+                target = out[out_shape[0, j] + (start if plain else 0) :]
+                _gemm(gemm, sizes, first, (scratch, width, op), target, step, start > 0 and not plain)
+            start += width
 
 
 @compiled
@@ -262,7 +264,7 @@ def diagonal(
     stack: tuple[Array, Array, Array, Array],
     out: Array,
 ) -> None:
-    """out[r, (s, l)] = Re Σ left[s, l, c] right[r, c], where `left` and `right` list all sectors in turn."""
+    """out[r, (s, l)] = Σ left[s, l, c] right[r, c], where `left` and `right` list all sectors in turn."""
     index, offset, width, dims = stack
     left_first = np.empty(len(dims) + 1, np.int64)
     left_first[0] = 0
@@ -275,5 +277,5 @@ def diagonal(
                 for column in range(dims[i]):
                     total = 0.0
                     for c in range(right.shape[1]):
-                        total += (left[s, left_first[i] + column, c] * right[right_first[j] + row, c]).real
+                        total += left[s, left_first[i] + column, c] * right[right_first[j] + row, c]
                     out[shape[0, j] + row * width[j] + offset[j, s] + column] = total

@@ -43,7 +43,9 @@ def search(competitors: list[Competitor], progress: Progress) -> Run:
     for turn, chi in enumerate([*steps, steps[-1]]):
         if chi > CHEAP_CHI:
             # Together they take no more memory than the winner will, and about as long for a sweep.
-            alive = sorted(alive, key=lambda each: each.energies[-1])[: round((final / chi) ** 2)]
+            alive = _best_of_each_sector(alive)[: round((final / chi) ** 2)]
+        if len(alive) == 1:
+            break
         for each in alive:
             for _ in range(sweeps_per_step(len(first.cell.operators))):
                 each.run.sweep(chi, "search", progress)
@@ -52,16 +54,19 @@ def search(competitors: list[Competitor], progress: Progress) -> Run:
         for each in alive:
             each.beaten = turn > 0 and each.hope > lowest
         alive = [each for each in alive if not each.beaten]
-        if len(alive) == 1:
-            break
 
-    winner = next(
-        each for each in alive if each.energies[-1] <= lowest + first.options.tol * first.cell.scale
-    )
-    sectors = winner.run.log.sectors
-    for each in sorted(competitors, key=lambda each: (each is not winner, each.energies[-1])):
-        if all(sector["charges"] != each.charges for sector in sectors):
-            energy, chi = each.energies[-1] + first.cell.constant / first.sites, each.run.log.history[-1].chi
-            beaten = all(other.beaten for other in competitors if other.charges == each.charges)
-            sectors.append({"charges": each.charges, "energy_per_site": energy, "chi": chi, "beaten": beaten})
+    tie = lowest + first.options.tol * first.cell.scale
+    winner = next(each for each in alive if each.energies[-1] <= tie)
+    others = [each for each in _best_of_each_sector(competitors) if each.charges != winner.charges]
+    for each in [winner, *others]:
+        energy, chi = each.energies[-1] + first.cell.constant / first.sites, each.run.log.history[-1].chi
+        sector = {"charges": each.charges, "energy_per_site": energy, "chi": chi, "beaten": each.beaten}
+        winner.run.log.sectors.append(sector)
     return winner.run
+
+
+def _best_of_each_sector(competitors: list[Competitor]) -> list[Competitor]:
+    best: dict[tuple, Competitor] = {}
+    for each in sorted(competitors, key=lambda each: each.energies[-1]):
+        best.setdefault(tuple(each.charges.values()), each)
+    return list(best.values())

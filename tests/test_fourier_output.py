@@ -13,8 +13,8 @@ from random_models import random_model
 import mpocompiler as mc
 from mpocompiler import x, y
 from mpocompiler.models import MODELS, hofstadter
-from mpocompiler.symbolic.coefficients import tidy
 from mpocompiler.names import latex
+from mpocompiler.symbolic.coefficients import tidy
 
 c = mc.Fermion("c")
 SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 120))]

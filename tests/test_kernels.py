@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mpocompiler.solver import blocks, kernels, workspace
+from mpocompiler.solver import blocks, environments, kernels, workspace
 from mpocompiler.solver.blocks import Blocks
 from mpocompiler.solver.environments import Contraction, EffectiveHamiltonian
 from mpocompiler.solver.operators import SiteOperator
@@ -62,7 +62,10 @@ def assert_close(found, expected, dtype):
 
 @pytest.fixture(params=[1, 3])
 def threads(request, monkeypatch):
+    """One thread with whole matrices, or three with small chunks."""
     monkeypatch.setattr(workspace, "SMALLEST_SHARED_JOB", 0)
+    if request.param > 1:
+        monkeypatch.setattr(environments, "CHUNK_BYTES", 2000)
     with workspace.workspace(request.param):
         yield
 
