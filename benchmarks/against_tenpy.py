@@ -8,6 +8,7 @@ from .harness import compare, describe_machine, isolated, no_compiled_kernels
 
 LY, TARGET = 10, -0.7949
 SCHEDULE = (50, 50, 100, 100, 200, 200, 400, 400, 400, 400, 800, 800, 800, 800)
+OUR_SCHEDULE = (32, 64, 128, 256, 256, 400, 680)
 
 
 def tenpy() -> list[Any]:
@@ -22,17 +23,20 @@ def main() -> None:
     for sweep in theirs.value:
         print("TeNPy", sweep)
 
-    # Ours finds K by itself, and ends with a canonical state whose ⟨H⟩ is below the target.
+    # TeNPy is given a start in the right sector. Ours ends with a state whose ⟨H⟩ is below the target.
     with no_compiled_kernels():
-        first, later = (isolated(ours.solve, LY, chi=720, max_sweeps=9) for _ in range(2))
-        runs = {chi: isolated(ours.solve, LY, chi=chi, max_sweeps=18) for chi in (400, 800)}
+        first, later = (isolated(ours.solve, LY, K=LY // 2, chi=OUR_SCHEDULE, max_sweeps=9) for _ in range(2))
+        searching = isolated(ours.solve, LY, chi=OUR_SCHEDULE[-1], max_sweeps=7)
+        runs = {chi: isolated(ours.solve, LY, K=LY // 2, chi=chi, max_sweeps=24) for chi in (400, 800)}
     reached = next((sweep.elapsed for sweep in theirs.value if sweep.energy_per_site <= TARGET), None)
-    print(f"Ours reached {later.value['energy_per_site']:.6f}")
-    if reached is None or later.value["energy_per_site"] > TARGET:
+    energies = [run.value["energy_per_site"] for run in (later, searching)]
+    print(f"Ours reached {energies[0]:.6f}, and {energies[1]:.6f} when it searched for K")
+    if reached is None or max(energies) > TARGET:
         print(f"One side did not reach {TARGET}.")
     else:
         compare(f"From nothing to {TARGET}, compiling the kernels", reached, first.seconds, "s")
         compare(f"From nothing to {TARGET}, with cached kernels", reached, later.seconds, "s")
+        compare(f"From nothing to {TARGET}, cached, and finding K", reached, searching.seconds, "s")
 
     for chi, run in runs.items():
         peer = [sweep for sweep in theirs.value if sweep.chi == chi]

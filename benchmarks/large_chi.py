@@ -7,6 +7,7 @@ takes. The mixed figure is the mean over a real sweep.
 
 import argparse
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -26,14 +27,15 @@ from .ours import compile_hofstadter
 LY = 10
 
 
-def dgemm_rate() -> float:
-    matrix, times = np.random.default_rng(0).random((3000, 3000)), []
-    with workspace():
+def dgemm_rate(threads: int = 1) -> float:
+    """The operations a second when each thread multiplies two large matrices."""
+    (a, b), times = np.random.default_rng(0).random((2, 3000, 3000)), []
+    with workspace(), ThreadPoolExecutor(threads) as pool:
         for _ in range(3):
             start = time.perf_counter()
-            matrix @ matrix.T.copy()
+            list(pool.map(np.matmul, [a] * threads, [b] * threads))
             times.append(time.perf_counter() - start)
-    return 2 * 3000**3 / min(times)
+    return threads * 2 * 3000**3 / min(times)
 
 
 def timed_sweep(run: Run, threads: int) -> tuple[float, float]:
@@ -90,6 +92,7 @@ def main() -> None:
     print(f"chi={max(state.bond_dims)}, operations in the two timed sweeps: {work:.3g} and {shared_work:.3g}")
     compare("Rate of a whole sweep / of DGEMM", work / seconds / 1e9, dgemm_rate() / 1e9, "GFlop/s")
     compare("Sweep on one thread / on two", seconds, shared, "s")
+    compare("For scale, DGEMM on two threads / on one", dgemm_rate(2) / 1e9, dgemm_rate() / 1e9, "GFlop/s")
 
     sites = len(state.tensors)
     held = sum(tensor.data.nbytes for tensor in [*run.window.ahead[1:], *run.window.tensors]) / sites

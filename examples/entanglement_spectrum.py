@@ -26,7 +26,7 @@ def counting(state: State, ring: int, momenta: int) -> list[tuple[int, int, floa
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--chi", type=int, default=6400, help="stop at this bond dimension")
+    options.add_argument("--chi", type=int, default=3200, help="800, 1600, 3200, or the paper's 6400 (18 GB)")
     options.add_argument("--threads", type=int)
     arguments = options.parse_args()
     output = folder(arguments)

@@ -17,7 +17,9 @@ def sides(tensors: list[np.ndarray]) -> list[np.ndarray]:
     factor, factors = np.eye(1, len(tensors[0])), []
     for tensor in 2 * tensors:
         factors.append(factor)
-        grown = np.einsum("ia,abst->istb", factor, tensor).reshape(-1, tensor.shape[1]) / np.sqrt(2)
+        grown = np.tensordot(factor, tensor.transpose(0, 2, 3, 1), 1).reshape(-1, tensor.shape[1]) / np.sqrt(
+            2
+        )
         grown[:, -1] = 0
         factor = np.linalg.qr(grown, mode="r")
     return factors[len(tensors) :]
@@ -41,7 +43,7 @@ def size(machine: mc.Machine) -> dict[str, float]:
 
 def main() -> None:
     arguments = parser(__doc__).parse_args()
-    H, widths, data = models.hofstadter(), range(4, 7 if arguments.quick else 21, 2), {}
+    H, widths, data = models.hofstadter(), range(4, 7 if arguments.quick else 17, 2), {}
     for Ly in widths:
         real, mixed = (H.machine(mc.Cylinder(Ly), basis=basis).bind().trim() for basis in ("real", "mixed"))
         forms = {

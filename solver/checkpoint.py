@@ -61,7 +61,7 @@ class Checkpoint:
         self.path, self.mpo, self._next_write = path, mpo, 0.0
         self._identity = {"model": mpo.model, "params": dict(mpo.params), "fingerprint": fingerprint(mpo)}
 
-    def read(self, filling: Filling, fixed: Mapping[str, int], chi: int) -> Saved | None:
+    def read(self, filling: Filling, fixed: Mapping[str, int], chosen: list[str], chi: int) -> Saved | None:
         """The saved run, if there is one. Any other run is refused, so that it is not overwritten."""
         remove_leftovers(self.path)
         if not os.path.exists(os.path.expanduser(self.path)):
@@ -79,6 +79,9 @@ class Checkpoint:
         total = reduced(cell_charge(snapshot.tensors) if chain.finite else window, snapshot.far.left.moduli)
         charges = dict(zip(chain.charges, total.tolist(), strict=True))
         difference = difference or sector_difference(chain, charges, filling, fixed)
+        if not difference and (free := [name for name in log.chosen if name not in [*chosen, "N"]]):
+            given = ", ".join(f"{name}={charges[name]}" for name in free)
+            difference = f"{given} by choice, which this call leaves open (name it to resume)"
         if not difference and chi < min(log.chi, log.history[-1].chi if log.history else 0):
             difference = f"chi={log.history[-1].chi}, more than the {chi} asked for"
         if difference:

@@ -1,6 +1,7 @@
 """Judging from the history of a run whether it has converged, and saying why not."""
 
 from itertools import takewhile
+from statistics import median
 
 from .options import Options
 from .result import Sweep
@@ -9,6 +10,13 @@ from .transfer import is_cat, sectors_of
 
 #: A run is stuck if its cells differ by more than this and have not drawn closer in `PATIENCE` sweeps.
 STUCK_MISMATCH, PATIENCE = 1e-4, 15
+#: Cells that differ by more than this are not yet on their way to a periodic state.
+STEADY_MISMATCH = 0.01
+
+MISFIT = (
+    "There is a domain wall, or the cell does not fit the order or the Fermi momenta. Try a longer cell with "
+    "Cylinder(rings=...), another K, or start from the order with `initial`."
+)
 
 
 class Verdict:
@@ -31,7 +39,8 @@ class Verdict:
             return False
         # A growth energy need not fall steadily, so a rise counts as a change too.
         change = abs(sweeps[-3].energy_per_site - sweeps[-1].energy_per_site) / 2
-        return change < max(self.tolerance, sweeps[-1].truncation * self.scale) or _stuck(sweeps)
+        flat = change < max(self.tolerance, sweeps[-1].truncation * self.scale)
+        return (flat and sweeps[-1].mismatch < max(STEADY_MISMATCH, sweeps[-1].truncation)) or _stuck(sweeps)
 
     @property
     def stuck(self) -> bool:
@@ -61,14 +70,29 @@ class Verdict:
             return []
         return [f"The growth energy differs from ⟨H⟩ by {gap:.1e} per site, more than {limit:.1e}."]
 
+    def shortfall(self, measured: float, exact: float | None) -> list[str]:
+        """Whether a settled state lies above a known energy per site, by more than chi can explain.
+
+        A run whose cell does not fit can end in an exact eigenstate, which passes every other test.
+        """
+        expanding = [sweep for sweep in self.sweeps if sweep.stage == "expand"][-PATIENCE:]
+        margin = self.scale * (1e-3 + 1000 * expanding[-1].truncation)
+        known = {
+            "the exact energy of this quadratic H": exact,
+            "the energy that the sweeps had reached": median(sweep.energy_per_site for sweep in expanding),
+        }
+        return [
+            f"The state lies {measured - energy:.1e} per site above {name}. {MISFIT}"
+            for name, energy in known.items()
+            if energy is not None and measured > energy + margin
+        ][:1]
+
     def remedy(self) -> str:
         """What to do about a run that has ended unsettled."""
-        if not self.stuck:
-            return f"Raise max_sweeps from {self.options.max_sweeps}, or loosen tol."
-        return (
-            "Successive cells keep differing: there is a domain wall, or the cell does not fit the order. "
-            "Try a longer cell with Cylinder(rings=...), another K, or start from the order with `initial`."
-        )
+        erratic = len(self.sweeps) > PATIENCE and self.sweeps[-2].mismatch > STEADY_MISMATCH
+        if self.stuck or erratic:
+            return f"Successive cells keep differing. {MISFIT}"
+        return f"Raise max_sweeps from {self.options.max_sweeps}, or loosen tol."
 
 
 def _stuck(sweeps: list[Sweep]) -> bool:

@@ -77,19 +77,23 @@ class InfiniteWindow(Window):
         link = (snapshot.previous.adjoint() @ snapshot.centre).map(polar).shifted(charge)
         tensors = [*snapshot.tensors[:-1], snapshot.tensors[-1].times(link)]
         backwards = [tensor.mirror() for tensor in reversed(tensors)]
-        tensors = periodic_gauge(Tensor.diagonal(link.right, 1, link.dtype), backwards, patience).isometries[
-            ::-1
-        ]
+        gauge = periodic_gauge(Tensor.diagonal(link.right, 1, link.dtype), backwards, patience)
+        tensors = gauge.isometries[::-1]
         gauge = periodic_gauge(snapshot.centre.map(polar).adjoint() @ snapshot.centre, tensors, patience)
         return schmidt_form(tensors, gauge.start, gauge.centres, periodic=True)
 
-    def _begin_pass(self) -> None:
+    def _approach_end(self, centre: Tensor, near: Tensor, tally: Tally) -> Tensor:
         assert self.previous is not None
         charge = self.ahead[-1].left.charges[0] - self.previous.right.charges[0]
         link = (self.previous.map(_inverse).mirror() @ self.centre).shifted(charge)
-        self.tensors[-1] = self.tensors[-1].times(link)
-        self.ahead[-1] = moved(self.ahead[0], link.right)
-        self.previous = self.centre.shifted(charge).mirror()
+        linked = self.tensors[-1].times(link)
+        if np.linalg.norm((centre @ linked).data) > SMALLEST_INVERTED:
+            self.tensors[-1], self.ahead[-1], self.previous = linked, moved(near, link.right), self.centre
+        else:
+            # The state does not continue into the new environment, so this side does not grow.
+            tally.mismatch = 1.0
+        self.previous = self.previous.shifted(charge).mirror()
+        return self.ahead[-1]
 
     def _turn(self, centre: Tensor, energy: float, far: Tensor, tally: Tally) -> None:
         assert self.previous is not None

@@ -40,6 +40,16 @@ def fixed_charges(chain: Chain, K: int | None, parity: int | None) -> dict[str, 
     return fixed
 
 
+def chosen_charges(chain: Chain, filling: Filling, fixed: Mapping[str, int], initial: Initial) -> list[str]:
+    """The names of the charges that the options fix, where the solver would otherwise choose."""
+    if initial is not None:
+        return list(chain.charges)
+    return [
+        *fixed,
+        *(name for name in chain.charges if name.startswith("N_") and isinstance(filling, Mapping)),
+    ]
+
+
 def product_starts(mpo: MPO, filled: Occupancy, fixed: Mapping[str, int]) -> list[State]:
     """One or more product states for each sector that has the `fixed` charges."""
     chain = replace(mpo.chain, rings=mpo.chain.rings * filled.repeats)

@@ -1,10 +1,12 @@
 """The options of a solve, checked, and their defaults."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import dropwhile
 from numbers import Integral, Real
+
+import numpy as np
 
 from ..errors import ModelError
 from ..files import PathLike
@@ -23,6 +25,8 @@ def whole_number(value: object, name: str, minimum: int | None = None) -> int:
     """`value` as an int, from anything that a person might type for one."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
+    elif value is None:
+        raise ModelError(f"{name} must be a whole number, not None.")
     else:
         from ..values import parse_integer
 
@@ -30,6 +34,12 @@ def whole_number(value: object, name: str, minimum: int | None = None) -> int:
     if minimum is not None and number < minimum:
         raise ModelError(f"{name} must be at least {minimum}, not {number}.")
     return number
+
+
+def path_option(value: object, name: str) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ModelError(f"`{name}` must be a path, not {value!r}.")
+    return os.path.expanduser(os.fspath(value))
 
 
 def spare_states(chi: int) -> int:
@@ -69,6 +79,11 @@ class Options:
         seed: int,
         scratch: PathLike | None = None,
     ) -> "Options":
+        if isinstance(chi, Mapping):
+            raise ModelError(
+                "`chi` cannot be a dict. Give a bond dimension, or a list with one for each sweep."
+            )
+        chi = chi.tolist() if isinstance(chi, np.ndarray) else chi
         listed = chi if isinstance(chi, Iterable) and not isinstance(chi, str) else None
         steps = [whole_number(step, "chi", 1) for step in ([chi] if listed is None else listed)]
         if not steps:
@@ -82,7 +97,7 @@ class Options:
         if not 0 < float(tol) < 1:
             raise ModelError(f"tol must lie between 0 and 1, not {tol}. The default is {TOL}.")
         sweeps = max(200, 4000 // sites) if max_sweeps is None else whole_number(max_sweeps, "max_sweeps", 1)
-        folder = None if scratch is None else os.path.expanduser(scratch)
+        folder = None if scratch is None else path_option(scratch, "scratch")
         if folder is not None and not os.path.isdir(folder):
             raise ModelError(f"scratch={folder} is not a folder. Create it, on a fast local disk.")
         threads = available_cores() if threads is None else whole_number(threads, "threads", 1)

@@ -38,7 +38,7 @@ class Log:
     """The past of a run and its plan, which with the window determine all that follows.
 
     `ramp` holds the bond dimensions still to come before `chi`. The sweeps from `history[first]` on count
-    towards `max_sweeps`.
+    towards `max_sweeps`. `chosen` names the charges that the user fixed, and the solver did not search.
     """
 
     chi: int = 0
@@ -46,6 +46,7 @@ class Log:
     first: int = 0
     history: list[Sweep] = field(default_factory=list)
     sectors: list[dict[str, Any]] = field(default_factory=list)
+    chosen: list[str] = field(default_factory=list)
 
 
 class Run:
@@ -113,8 +114,13 @@ class Run:
         state = State(self.chain, *self.window.leave(self.window.snapshot(), patience))
         return state, energy(state, self.cell) / self.sites
 
-    def finish(self, progress: Progress, save: Callable[["Run"], None]) -> tuple[State, float, list[str]]:
-        """Sweep until converged or out of sweeps. Returns what `measure` does, and what is amiss."""
+    def finish(
+        self, progress: Progress, save: Callable[["Run"], None], exact: float | None
+    ) -> tuple[State, float, list[str]]:
+        """Sweep until converged or out of sweeps. Returns what `measure` does, and what is amiss.
+
+        `exact` is the energy per site to expect, without the constant, if it is known.
+        """
         log = self.log
         while True:
             verdict = Verdict(log.history, self.options, self.cell.scale)
@@ -125,7 +131,10 @@ class Run:
                 if not self.chain.finite:
                     problems += verdict.disagreement(log.history[-1].energy_per_site, measured)
                 if not problems:
-                    return state, measured, [] if self.chain.finite else cat_warning(state)
+                    doubts = (
+                        [] if self.chain.finite else verdict.shortfall(measured, exact) or cat_warning(state)
+                    )
+                    return state, measured, doubts
                 if ended:
                     return state, measured, [*problems, verdict.remedy()]
             chi, stage = (log.ramp.pop(0), "ramp") if log.ramp else (log.chi, "expand")

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from .convergence import STEADY_MISMATCH, cat_warning
+from .expectation import energy as energy_of
 from .options import doublings, sweeps_per_step
 from .run import Progress, Run
+from .state import State
+from .tensors import VanishingState
 
 #: Up to the first bond dimension all hopeful starts go on. The best few go on to half the final one, but
 #: not beyond the second. There the lowest wins.
@@ -12,17 +16,32 @@ CHEAP_CHI, LARGEST_CHI = 128, 512
 ROUGH_GAUGE = 100
 
 
-@dataclass
+@dataclass(eq=False)
 class Competitor:
     """A run from one start, with ⟨H⟩ per site after each round.
 
     The growth energy will not do: in a wrong sector it can swing about that of the true ground state.
     """
 
-    charges: dict[str, int]
+    start: State
     run: Run
     energies: list[float] = field(default_factory=list)
     beaten: bool = False
+    state: State | None = None
+
+    def measure(self) -> None:
+        try:
+            self.state, energy = self.run.measure(ROUGH_GAUGE)
+        except VanishingState:
+            self.state, energy = None, energy_of(self.start, self.run.cell) / self.run.sites
+        self.energies.append(energy)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the state is one of its own. A wrong sector can imitate the ground state with a cat."""
+        if self.state is None or self.run.log.history[-1].mismatch > STEADY_MISMATCH:
+            return False
+        return self.state.chain.finite or not cat_warning(self.state)
 
     @property
     def hope(self) -> float:
@@ -49,18 +68,23 @@ def search(competitors: list[Competitor], progress: Progress) -> Run:
         for each in alive:
             for _ in range(sweeps_per_step(len(first.cell.operators))):
                 each.run.sweep(chi, "search", progress)
-            each.energies.append(each.run.measure(ROUGH_GAUGE)[1])
+            each.measure()
         lowest = min(each.energies[-1] for each in alive)
         for each in alive:
             each.beaten = turn > 0 and each.hope > lowest
         alive = [each for each in alive if not each.beaten]
 
     tie = lowest + first.options.tol * first.cell.scale
-    winner = next(each for each in alive if each.energies[-1] <= tie)
-    others = [each for each in _best_of_each_sector(competitors) if each.charges != winner.charges]
+    sound = [each for each in alive if len(alive) == 1 or each.is_sound]
+    winner = next(each for each in sound + alive if each.energies[-1] <= tie)
+    for each in alive:
+        each.beaten = winner in sound and each not in sound
+    others = [
+        each for each in _best_of_each_sector(competitors) if each.start.charges != winner.start.charges
+    ]
     for each in [winner, *others]:
         energy, chi = each.energies[-1] + first.cell.constant / first.sites, each.run.log.history[-1].chi
-        sector = {"charges": each.charges, "energy_per_site": energy, "chi": chi, "beaten": each.beaten}
+        sector = {"charges": each.start.charges, "energy_per_site": energy, "chi": chi, "beaten": each.beaten}
         winner.run.log.sectors.append(sector)
     return winner.run
 
@@ -68,5 +92,5 @@ def search(competitors: list[Competitor], progress: Progress) -> Run:
 def _best_of_each_sector(competitors: list[Competitor]) -> list[Competitor]:
     best: dict[tuple, Competitor] = {}
     for each in sorted(competitors, key=lambda each: each.energies[-1]):
-        best.setdefault(tuple(each.charges.values()), each)
+        best.setdefault(tuple(each.start.charges.values()), each)
     return list(best.values())

@@ -13,14 +13,17 @@ from ..memory import require_memory
 from ..mpo import MPO
 from .cell import Cell
 from .checkpoint import Checkpoint, Saved
+from .convergence import MISFIT
 from .filling import Filling, occupancy
 from .footprint import footprint
-from .initial import Initial, fixed_charges, given_start, product_starts
-from .options import TOL, Chi, Options
+from .initial import Initial, chosen_charges, fixed_charges, given_start, product_starts
+from .options import TOL, Chi, Options, path_option
+from .quadratic import free_energy
 from .result import Result, as_records
 from .run import Progress, Run, window_type
 from .search import Competitor, search
 from .state import State
+from .tensors import VanishingState
 from .workspace import workspace
 
 logger = logging.getLogger("mpocompiler")
@@ -114,13 +117,27 @@ def _solve(
     path: PathLike | None,
     progress: Progress,
 ) -> Result:
-    checkpoint = None if path is None else Checkpoint(path, mpo)
+    if progress is not None and not callable(progress):
+        raise ModelError(
+            f"`progress` must be a function that takes a Sweep, such as print, not {progress!r}."
+        )
+    checkpoint = None if path is None else Checkpoint(path_option(path, "checkpoint"), mpo)
+    chosen = chosen_charges(mpo.chain, filling, fixed, initial)
     with workspace(options.threads):
-        if checkpoint and (saved := checkpoint.read(filling, fixed, options.chi)):
+        if checkpoint and (saved := checkpoint.read(filling, fixed, chosen, options.chi)):
             run = _resume(mpo, saved, options)
         else:
             run = _begin(mpo, options, filling, fixed, initial, progress)
-        state, energy, problems = run.finish(progress, checkpoint.write if checkpoint else lambda _: None)
+            run.log.chosen = chosen
+        # A sector of the user's choice need not hold the ground state.
+        known = filling is not None and not {"K", "N"} & set(chosen)
+        exact = free_energy(run.cell, run.chain, occupancy(run.chain, filling)) if known else None
+        try:
+            state, energy, problems = run.finish(
+                progress, checkpoint.write if checkpoint else lambda _: None, exact
+            )
+        except VanishingState:
+            raise ModelError(f"The sweeps found no state that repeats from cell to cell. {MISFIT}") from None
         result = _result(mpo, run, state, energy, problems, {"filling": _plain(filling), **fixed})
         if checkpoint:
             checkpoint.write(run, result)
@@ -150,9 +167,7 @@ def _begin(
     else:
         starts = [given_start(mpo.chain, initial, filling, fixed)]
     cell, chain = _cell(mpo, starts[0].chain.rings, starts[0].dtype, options)
-    run = search(
-        [Competitor(start.charges, Run.start(cell, chain, start, options)) for start in starts], progress
-    )
+    run = search([Competitor(start, Run.start(cell, chain, start, options)) for start in starts], progress)
     run.aim(run.log.history[-1].chi if run.log.history else max(starts[0].bond_dims))
     return run
 
@@ -174,6 +189,12 @@ def _result(mpo: MPO, run: Run, state: State, energy: float, problems: list[str]
     notes, repeats = [], run.chain.rings // mpo.chain.rings
     if repeats > 1:
         notes.append(f"The MPO's cell was repeated {repeats} times, to {run.chain.rings} rings.")
+    numbers = [name for name in state.charges if name.startswith("N_")]
+    if len(numbers) > 1 and not set(numbers) <= set(run.log.chosen):
+        split = ", ".join(f"{name}={state.charges[name]}" for name in numbers)
+        notes.append(
+            f"The particles were shared as {split}. To try another split, give `filling` by orbital."
+        )
     if rivals := [sector for sector in run.log.sectors[1:] if not sector["beaten"]]:
         own = state.charges.items()
         names = (

@@ -18,29 +18,13 @@ from scipy.special import expit
 from ..chain import Chain
 from .cell import Cell
 from .filling import Occupancy, species
-from .operators import FINAL, READY
+from .quadratic import one_body
 from .tensors import reduced
 
 #: The bands of an infinite cylinder are sampled on a torus of at least this many rings.
 TORUS_RINGS = 12
 #: The most offsets tried for a pattern of every m-th orbital.
 MOST_PATTERNS = 5
-
-
-def one_body(cell: Cell, copies: int, periodic: bool) -> np.ndarray:
-    """h[i, j] = ⟨i|H|j⟩ between the one-particle states of `copies` cells."""
-    tensors = [operator.dense() for operator in cell.operators]
-    size = copies * len(tensors)
-    upper = np.zeros((size, size), tensors[0].dtype)
-    for i in range(len(tensors)):
-        sites = np.arange(i, size, len(tensors))
-        upper[sites, sites] += tensors[i][READY, FINAL, 1, 1] / 2
-        created = tensors[i][READY, :, 1, 0]
-        for j in range(i + 1, i + cell.reach if periodic else size):
-            tensor = tensors[j % len(tensors)]
-            upper[sites, (sites + j - i) % size] += created @ tensor[:, FINAL, 0, 1]
-            created = created @ tensor[:, :, 0, 0]
-    return upper + upper.conj().T
 
 
 class Strand(NamedTuple):
@@ -59,12 +43,12 @@ class Bands:
         self.copies = 1 if chain.finite else max(3, -(-TORUS_RINGS // chain.rings))
         hopping = one_body(cell, self.copies, periodic=not chain.finite)
         links = np.abs(hopping).reshape(self.copies, self.size, self.copies, self.size).sum(axis=(0, 2))
-        number, labels = scipy.sparse.csgraph.connected_components(links > 1e-12 * cell.scale)
+        number, labels = scipy.sparse.csgraph.connected_components(links > 1e-12)
         self.strands = []
         for strand in range(number):
             sites = np.flatnonzero(np.tile(labels, self.copies) == strand)
             self.strands.append(Strand(sites, *np.linalg.eigh(hopping[np.ix_(sites, sites)])))
-        self.width = float(np.ptp(np.concatenate([strand.energies for strand in self.strands]))) or cell.scale
+        self.width = float(np.ptp(np.concatenate([strand.energies for strand in self.strands]))) or 1.0
 
     def within(self, orbitals: tuple[int, ...]) -> list[Strand]:
         return [strand for strand in self.strands if strand.sites[0] % len(self.chain.orbitals) in orbitals]

@@ -131,6 +131,8 @@ class State:
         from ..observable import compile_observable
 
         first, second = as_expression(first), as_expression(second)
+        if not isinstance(distances, Iterable):
+            raise ModelError(f"`distances` must be a list, such as range({distances}).")
         steps = [whole_number(distance, "distance") for distance in distances]
 
         def product(step: int) -> Expression:

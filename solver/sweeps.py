@@ -105,12 +105,13 @@ class Window:
         tally, dtype = Tally(), self.centre.dtype
         if step.single:
             dtype = np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
-        for _ in range(2):
-            self._begin_pass()
-            far, centre = self.ahead[-1], self.centre
+        for _direction in range(2):
+            near, centre, last = self.ahead[0], self.centre, len(self.tensors) - 1
             self.ahead[0] = in_precision(self.behind, dtype, FINAL if self.facing_left else READY)
-            for site in range(len(self.tensors)):
-                centre, energy = self._update(site, centre, step, tally)
+            for site in range(last):
+                centre, _ = self._update(site, centre, step, tally)
+            far = self._approach_end(centre, near, tally)
+            centre, energy = self._update(last, centre, step, tally)
             self._turn(centre.normalized().mirror(), energy, far, tally)
             self.tensors.reverse()
             self.ahead.reverse()
@@ -147,8 +148,9 @@ class Window:
             tally.entropy = entropy_of(centre)
         return Tensor(Layout(centre.left, centre.shifts, space), centre.data), energy
 
-    def _begin_pass(self) -> None:
-        """Called before each pass. A finite window has nothing to prepare."""
+    def _approach_end(self, centre: Tensor, near: Tensor, tally: Tally) -> Tensor:
+        """The environment beyond the last site. `near` was the whole window's before this pass."""
+        return self.ahead[-1]
 
     def _turn(self, centre: Tensor, energy: float, far: Tensor, tally: Tally) -> None:
         """Set `behind` and `centre` for the way back, from the last update of a pass."""

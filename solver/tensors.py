@@ -21,6 +21,10 @@ from .blocks import Blocks, multiply, packed, positions_in
 from .workspace import scratch, spread
 
 
+class VanishingState(ArithmeticError):
+    """The tensors multiply to zero, as those of a cell do that cannot follow itself."""
+
+
 def reduced(charges: np.ndarray, moduli: np.ndarray) -> np.ndarray:
     """`charges` with every one that has a modulus brought into 0 … modulus-1."""
     return np.ascontiguousarray(np.where(moduli, charges % np.maximum(moduli, 1), charges))
@@ -152,7 +156,9 @@ class Tensor:
         return self.mirror().conj()
 
     def normalized(self) -> "Tensor":
-        return Tensor(self.layout, self.data / np.linalg.norm(self.data))
+        if not (norm := np.linalg.norm(self.data)):
+            raise VanishingState
+        return Tensor(self.layout, self.data / norm)
 
     def middle_norms(self) -> np.ndarray:
         """The norm of T[:, s, :] for each s."""

@@ -93,6 +93,7 @@ def test_another_runs_checkpoint_is_refused_but_can_start_one(tmp_path):
         (hofstadter(4, 1, twist=0.5), {}, "twist=0.0 instead of 0.5"),
         (models.square_tv().compile(mc.Cylinder(4, rings=3)), {}, "the model .*phi"),
         (hofstadter(4, 1), {"K": 1}, "K=2 where K=1"),
+        (hofstadter(4, 1), {"K": None}, "K=2 by choice"),
         (hofstadter(4, 1), {"filling": "2/3"}, "not filling=2/3"),
         (hofstadter(4, 1), {"chi": 16}, "chi=32, more than"),
     ]:

@@ -199,6 +199,40 @@ def test_a_domain_wall_is_reported():
     assert "domain wall" in result.problems[-1]
 
 
+@pytest.mark.parametrize(
+    ("along", "around", "options"),
+    [
+        (1, 0.5, {"filling": "1/2", "seed": 0}),
+        (1, 0.5, {"filling": "1/2", "seed": 1}),
+        (0.5, 1, {"filling": "1/2", "K": 1}),
+        (0.5, 1, {"filling": "1/4", "K": 1}),
+    ],
+)
+def test_a_fermi_sea_that_does_not_fit_the_cell_is_never_called_converged(along, around, options):
+    # Such a run can collapse into an exact eigenstate, such as one full momentum beside an empty one.
+    hop = c(x, y).dag * (along * c(x + 1, y) + around * c(x, y + 1))
+    try:
+        problems = solve(mc.Hamiltonian(-hop - hop.dag).compile(mc.Cylinder(2)), chi=16, **options).problems
+    except mc.ModelError as error:
+        problems = [str(error)]
+    assert "does not fit" in problems[-1]
+
+
+def test_the_split_between_species_is_named_and_checked():
+    a, b = mc.Fermion("a"), mc.Fermion("b")
+    hop = a(x, y).dag * a(x + 1, y) + b(x, y).dag * b(x + 1, y)
+    mpo = mc.Hamiltonian(hop + hop.dag + a.n(x, y) - b.n(x, y)).compile(mc.Cylinder(1))
+    result = solve(mpo, filling="1/2", chi=32, tol=1e-5)
+    assert "shared as N_a=1, N_b=1" in repr(result)
+    assert "above the exact energy" in result.problems[0]
+
+
+def test_a_wrong_sector_that_imitates_the_ground_state_loses():
+    hop = c(x, y).dag * (0.3 * c(x + 1, y) + c(x, y + 1))
+    result = solve(mc.Hamiltonian(-hop - hop.dag).compile(mc.Cylinder(2)), filling="1/2", chi=48, seed=1)
+    assert (result.converged, result.K, result.notes) == (True, 0, [])
+
+
 def test_a_run_cut_short_says_so_and_reports_the_energy_of_its_state():
     result = solve(hofstadter(4, 1), filling="1/3", K=2, chi=[8, 24], max_sweeps=3)
     assert (result.converged, list(result.history.chi)) == (False, [8, 24, 24])

@@ -35,6 +35,10 @@ def test_numbers_as_people_type_them(filling):
         ({"chi": 0}, "chi must be at least 1"),
         ({"chi": 2.5}, "chi must be a whole number"),
         ({"chi": []}, "empty"),
+        ({"chi": {0: 8, 4: 16}}, "cannot be a dict"),
+        ({"seed": None}, "seed must be a whole number"),
+        ({"progress": True}, "must be a function"),
+        ({"checkpoint": True}, "must be a path"),
         ({"chi": 10**7}, "of memory.*Lower chi"),
         ({"K": 0.5}, "K must be a whole number"),
         ({"parity": 0}, "no pairing"),
@@ -78,6 +82,7 @@ def test_bad_measurements():
         (lambda: finite.entropy(4), "from 0 to 3"),
         (lambda: finite.correlation_length(), "finite cylinder"),
         (lambda: finite.correlations(c.n(0, 0), c.n(0, 0), range(4)), "outside the cylinder"),
+        (lambda: infinite.correlations(c.n(0, 0), c.n(0, 0), 4), r"range\(4\)"),
         (lambda: infinite.expect(c.n(mc.x, 0)), "integer coordinates"),
         (lambda: infinite.correlation_length({"Sz": 1}), "keys from"),
     ]:
