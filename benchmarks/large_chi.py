@@ -14,7 +14,7 @@ import numpy as np
 
 from mpocompiler.solver import State, idmrg
 from mpocompiler.solver.cell import Cell
-from mpocompiler.solver.environments import EffectiveHamiltonian, environment_layout
+from mpocompiler.solver.environments import EffectiveHamiltonian, absorb, environment_layout
 from mpocompiler.solver.options import TOL, Options
 from mpocompiler.solver.run import Run
 from mpocompiler.solver.tensors import Layout, Space, Tensor
@@ -69,7 +69,7 @@ def real_update(state: State, chi: int) -> tuple[float, int]:
         hamiltonian = EffectiveHamiltonian(behind, operator, ahead)
         vector = hamiltonian(hamiltonian(hamiltonian.vector(psi)))
         isometry = split(replace(psi, layout=hamiltonian.layout, data=vector).normalized(), chi).isometry
-        hamiltonian.contraction.absorb(isometry.mirror(), isometry)
+        absorb(behind, operator, isometry.mirror(), isometry)
         return time.perf_counter() - start, behind.data.nbytes + psi.data.nbytes
 
 

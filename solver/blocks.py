@@ -9,7 +9,7 @@ import scipy.linalg
 from . import kernels
 from .kernels import PLAIN
 from .native import routine
-from .workspace import count_products, scratch, spread
+from .workspace import count_products, spread
 
 
 def starts_of(sizes: np.ndarray) -> np.ndarray:
@@ -35,10 +35,9 @@ class Blocks(NamedTuple):
     shape: np.ndarray
 
     @classmethod
-    def empty(cls, rows: np.ndarray, columns: np.ndarray, dtype: np.dtype, buffer: str = "") -> "Blocks":
-        """Uninitialised matrices, in the scratch memory called `buffer` if one is named."""
+    def empty(cls, rows: np.ndarray, columns: np.ndarray, dtype: np.dtype) -> "Blocks":
         shape, size = packed(rows, columns)
-        return cls(scratch(buffer, size, dtype) if buffer else np.empty(size, dtype), shape)
+        return cls(np.empty(size, dtype), shape)
 
     @classmethod
     def of(cls, matrices: Sequence[np.ndarray]) -> "Blocks":

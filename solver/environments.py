@@ -1,8 +1,8 @@
-"""Environments, and the stacked contraction that everything costly goes through.
+"""Environments, and the contraction that everything costly goes through.
 
 An environment E[bra, channel, ket] sums up one half of the chain. It is a `Tensor` with the channel as
-its middle leg, so each sector holds all channels in one matrix. Applying H to a site then takes one
-product per sector, a sparse mix by W, and one more product per sector::
+its middle leg, so each sector holds all channels in one matrix. To apply H to a site, a compiled loop over
+the entries of W gathers E W ψ for each sector, and one matrix product with E' closes it::
 
      ┌── ψ ──┐
      E ─ W ─ E'
@@ -14,15 +14,17 @@ from functools import lru_cache
 import numpy as np
 
 from . import kernels
-from .blocks import Blocks, multiply, positions_in, starts_of
+from .blocks import Blocks, positions_in, starts_of
 from .kernels import PLAIN, TRANSPOSE
 from .native import routine
 from .operators import SiteOperator
 from .tensors import Layout, Space, Tensor
-from .workspace import count_products, run, scratch, shares
+from .workspace import count_products, spread
 
-#: The mix hands its output to the next product in pieces of this size, which stay in a core's own cache.
+#: E W ψ is made in pieces of this size, which stay in a core's own cache.
 CHUNK_BYTES = 2**18
+#: Blocks wider than this are multiplied by BLAS.
+SMALL_BLOCK = 96
 
 
 def environment_layout(space: Space, channels: np.ndarray) -> Layout:
@@ -54,64 +56,60 @@ def moved(environment: Tensor, space: Space) -> Tensor:
     return Tensor(Layout(space, environment.shifts, space), environment.data)
 
 
-class Contraction:
-    """E W ψ at one site, with the bond ahead left open.
+def contract(
+    behind: Tensor,
+    operator: SiteOperator,
+    ket: Tensor,
+    stacks: tuple[Layout, Layout],
+    op: int,
+    *products: tuple[Blocks, Blocks],
+) -> None:
+    """out = factor op(M) for one or two (factor, out), where M[(s, l), (channel, r)] is E W ψ.
 
-    It is computed in the precision of the environment. It lives in scratch memory, so only the newest
-    `Contraction` may be used.
+    The rows and columns of M are the columns of the two layouts in `stacks`. All is computed in the
+    precision of the environment.
     """
+    (rows, columns), dtype, layout = stacks, behind.dtype, behind.layout
+    # E ψ counts once for each channel, however often W uses it. Index -1 picks the 0 that is appended.
+    ket_sizes = np.append(ket.left.dims * ket.layout.width, 0)
+    gathering = count_products(layout.left.dims, ket_sizes[layout.index].sum(axis=1), 1, dtype)
+    heights = sum(out.rows for _, out in products)
+    costs = count_products(rows.width, columns.width, heights, dtype) + np.append(gathering, 0)[
+        rows.index
+    ].sum(axis=1)
 
-    def __init__(self, behind: Tensor, operator: SiteOperator) -> None:
-        self.behind, self.operator = behind, operator
-        self._by_ket = behind.mirror(buffer="environment")
+    w = operator.entries, operator.values.astype(dtype, copy=False)
+    tensors = (*behind.blocks, layout.index, layout.offset), (*ket.astype(dtype).blocks, ket.layout.offset)
+    flat = [(*factor, *out) for factor, out in products]
+    # Always two, the second perhaps empty, so that the kernel is compiled once.
+    pair = (flat[0], flat[1] if flat[1:] else (*flat[0][:3], 0 * flat[0][3]))
+    sizes = CHUNK_BYTES // dtype.itemsize, SMALL_BLOCK
+    spread(
+        kernels.contract,
+        costs,
+        routine("gemm", dtype),
+        w,
+        *tensors,
+        rows.stack,
+        columns.stack,
+        op,
+        pair,
+        *sizes,
+    )
 
-    def load(self, ket: Tensor) -> None:
-        """Multiply the environment by `ket`, whose left leg is the environment's space."""
-        stacked, ket = self._by_ket.blocks, ket.astype(self.behind.dtype)
-        out = Blocks.empty(stacked.columns, ket.layout.width, ket.dtype, buffer="product")
-        self._product = multiply(stacked, ket.blocks, out, a_op=TRANSPOSE)
-        self._source = (self.behind.layout.index, self._by_ket.layout.offset, ket.layout.offset)
 
-    def close(self, rows: Layout, columns: Layout, op: int, *products: tuple[Blocks, Blocks]) -> None:
-        """out = factor op(M) for one or two (factor, out), where M[(s, l), (channel, r)] is E W ψ.
-
-        The rows of M are the columns of the layout `rows`, and likewise for `columns`.
-        """
-        dtype, sizes = self.behind.dtype, rows.width * columns.width
-        heights = np.sum([out.rows for _, out in products], axis=0)
-        # Mixing a number takes about as long as 30 operations of a matrix product.
-        costs = count_products(heights, rows.width, columns.width, dtype) + 30 * sizes
-        jobs = [
-            (sectors, scratch(f"mix {thread}", int(sizes.max()), dtype))
-            for thread, sectors in enumerate(shares(costs))
-        ]
-        operator = self.operator.entries, self.operator.values.astype(dtype, copy=False)
-        mixing = (*operator, *self._product, self._source, rows.stack, columns.stack)
-        flat = [(*factor, *out) for factor, out in products]
-        # Always two, the second perhaps empty, so that the kernel is compiled once.
-        pair = (flat[0], flat[1] if flat[1:] else (*flat[0][:3], 0 * flat[0][3]))
-        run(
-            kernels.mix_multiply,
-            jobs,
-            routine("gemm", dtype),
-            mixing,
-            op,
-            pair,
-            max(1, CHUNK_BYTES // dtype.itemsize),
-        )
-
-    def absorb(self, ket: Tensor, bra: Tensor) -> Tensor:
-        """The environment one site further on. `bra` comes mirrored, and is conjugated here."""
-        self.load(ket)
-        out = Tensor.empty(Layout(bra.left, -self.operator.ahead, ket.right), self.behind.dtype)
-        self.close(bra.layout, out.layout, PLAIN, (bra.astype(out.dtype).blocks.conj(), out.blocks))
-        return out
+def absorb(behind: Tensor, operator: SiteOperator, ket: Tensor, bra: Tensor) -> Tensor:
+    """The environment one site further on. `bra` comes mirrored, and is conjugated here."""
+    out = Tensor.empty(Layout(bra.left, -operator.ahead, ket.right), behind.dtype)
+    factor = bra.astype(out.dtype).blocks.conj()
+    contract(behind, operator, ket, (bra.layout, out.layout), PLAIN, (factor, out.blocks))
+    return out
 
 
 def extend(environment: Tensor, operators: list[SiteOperator], tensors: list[Tensor]) -> Tensor:
     """Carry `environment` across the given sites."""
     for operator, tensor in zip(operators, tensors, strict=True):
-        environment = Contraction(environment, operator).absorb(tensor, tensor.mirror())
+        environment = absorb(environment, operator, tensor, tensor.mirror())
     return environment
 
 
@@ -123,7 +121,7 @@ class EffectiveHamiltonian:
     """
 
     def __init__(self, behind: Tensor, operator: SiteOperator, ahead: Tensor) -> None:
-        self.contraction, self._ahead = Contraction(behind, operator), ahead
+        self._behind, self._operator, self._ahead = behind, operator, ahead
         targets = behind.left.reach(operator.shifts, ahead.left)
         self._forward = Layout(behind.left, operator.shifts, targets)
         self.layout = self._forward.mirrored
@@ -134,13 +132,21 @@ class EffectiveHamiltonian:
 
     def vector(self, tensor: Tensor) -> np.ndarray:
         """The vector of a tensor whose legs are the spaces of the two environments."""
-        return Tensor(self._forward, tensor.data).mirror(layout=self.layout).data
+        return Tensor(self._forward, tensor.data).mirror(self.layout).data
 
     def __call__(self, vector: np.ndarray, *others: tuple[Blocks, Blocks]) -> np.ndarray:
         self.matvecs += 1
-        self.contraction.load(Tensor(self.layout, vector).mirror(layout=self._forward))
+        ket = Tensor(self.layout, vector).mirror(self._forward)
         out = Blocks(np.empty(len(vector), self._factor.data.dtype), self.layout.shape)
-        self.contraction.close(self.layout, self._columns, TRANSPOSE, (self._factor, out), *others)
+        contract(
+            self._behind,
+            self._operator,
+            ket,
+            (self.layout, self._columns),
+            TRANSPOSE,
+            (self._factor, out),
+            *others,
+        )
         return out.data.astype(vector.dtype, copy=False)
 
     def explore(
@@ -156,8 +162,8 @@ class EffectiveHamiltonian:
 
     def diagonal(self) -> np.ndarray:
         """The diagonal of H."""
-        behind, ahead, couplings = self.contraction.operator.neutral
-        left = _diagonals(self.contraction.behind, behind) @ couplings
+        behind, ahead, couplings = self._operator.neutral
+        left = _diagonals(self._behind, behind) @ couplings
         right = _diagonals(self._ahead, ahead).astype(left.dtype).conj()
         # Seen as pairs of floats, their product is the real part of the complex one.
         factors = [np.ascontiguousarray(factor).view(float) for factor in (left, right)]

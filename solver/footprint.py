@@ -10,8 +10,8 @@ from .options import TOL, Chi, Options
 
 #: The Schmidt states of a bond spread over about this many values of each conserved particle number.
 NUMBER_SPREAD = 4
-#: Scratch memory and the environments at the ends, in units of the largest environment.
-EXTRA_ENVIRONMENTS = 8
+#: The environments at the ends, in use and being checkpointed, in units of the largest one.
+EXTRA_ENVIRONMENTS = 6
 
 
 def estimate_memory(mpo: MPO, *, chi: Chi, filling: Filling = None, scratch: PathLike | None = None) -> int:

@@ -11,14 +11,14 @@ threads can share a job.
 import numpy as np
 from numpy import ndarray as Array
 
-from .native import compiled, fortran, helper
-from .simd import VECTOR_BYTES, add_multiple, prefetch
+from .native import compiled, fortran, helper, inlined
+from .simd import VECTOR_BYTES, short_tile, tall_tile
 
 PLAIN, TRANSPOSE, ADJOINT = ord("N"), ord("T"), ord("C")
-#: How many blocks ahead the mix asks for its input.
-_AHEAD = 4
 #: A matrix from its first element on, the step between its rows, and what to do to it.
 Operand = tuple[Array, int, int]
+#: An array, where a matrix starts in it, and the step between its rows.
+Window = tuple[Array, int, int]
 _VECTORS, _LOWER = ord("V"), ord("L")
 
 
@@ -73,14 +73,6 @@ def stack(
     return index, offset, width
 
 
-@helper
-def _prefetch_row(data: Array, start: int, length: int) -> None:
-    """Ask for the first cache lines of a row. The processor sees by itself that a long one goes on."""
-    line = VECTOR_BYTES // data.itemsize
-    for position in range(start, start + min(length, 4 * line) + line - 1, line):
-        prefetch(data, position)
-
-
 @compiled
 def mirror(
     sectors: Array,
@@ -99,12 +91,6 @@ def mirror(
             if i < 0:
                 continue
             step = np.uint64(shape[2, i])
-            soon = out_index[j, s + 2] if s + 2 < out_index.shape[1] else -1
-            if soon >= 0:
-                for row in range(shape[1, soon]):
-                    _prefetch_row(
-                        data, shape[0, soon] + offset[soon, s + 2] + row * shape[2, soon], out_shape[1, j]
-                    )
             for row in range(out_shape[1, j]):
                 source = np.uint64(shape[0, i] + offset[i, s] + row)
                 target = np.uint64(out_shape[0, j] + row * out_shape[2, j] + out_offset[j, s])
@@ -116,17 +102,18 @@ def mirror(
 def _gemm(
     gemm: int,
     sizes: tuple[int, int, int],
+    weight: complex,
     a: Operand,
     b: Operand,
     out: Array,
     step: int,
     keep: bool | np.bool_,
 ) -> None:
-    """out = op(a) op(b), added to what it held if `keep`. `sizes` are the rows, inner length and columns."""
+    """out = weight op(a) op(b), plus what it held if `keep`. `sizes` is (rows, inner length, columns)."""
     rows, inner, columns = sizes
     if rows and columns:
         # Fortran sees every matrix transposed, so the factors swap.
-        head = (np.uint8(b[2]), np.uint8(a[2]), columns, rows, inner, out.dtype.type(1))
+        head = (np.uint8(b[2]), np.uint8(a[2]), columns, rows, inner, weight)
         factors = (b[0], max(b[1], 1 if inner else columns), a[0], max(a[1], 1 if inner else rows))
         fortran(gemm, head + factors + (out.dtype.type(keep), out, step))
 
@@ -149,76 +136,91 @@ def multiply(
         inner = min(a_shape[2 if a_op == PLAIN else 1, j], b_shape[1 if b_op == PLAIN else 2, j])
         first, second = (a[a_shape[0, j] :], a_shape[2, j], a_op), (b[b_shape[0, j] :], b_shape[2, j], b_op)
         sizes = out_shape[1, j], inner, out_shape[2, j]
-        _gemm(gemm, sizes, first, second, out[out_shape[0, j] :], sizes[2], np.bool_(False))
+        _gemm(
+            gemm, sizes, out.dtype.type(1), first, second, out[out_shape[0, j] :], sizes[2], np.bool_(False)
+        )
 
 
-@helper
-def _mix(j: int, start: int, width: int, mixing: tuple, out: Array) -> None:
-    """`width` columns, from `start` on, of
-
-        M[(bra, l), (b, r)] = Σ W[a, b, bra, ket] data[(a, l), (ket, r)].
-
-    In `mixing`, `entries` lists the indices (a, b, bra, ket) of `values`. `source` holds the matrix of
-    `data` for each (l, a), then the row of each `a` and the column of each `ket` in that matrix. `rows` and
-    `columns` are the (index, offset, width, dims) of the two stacks of M, of which `j` picks a sector.
-    """
-    entries, values, data, shape, (matrix_of, row_of, column_of), rows, columns = mixing
-    row_index, row_offset, height, row_dims = rows
-    column_index, column_offset, _, column_dims = columns
-    copies, count = np.empty((len(values), 6), np.int64), 0
-    for e in range(len(values)):
-        a, b, bra, ket = entries[e, 0], entries[e, 1], entries[e, 2], entries[e, 3]
-        left, right, column = row_index[j, bra], column_index[j, b], column_offset[j, b] - start
-        m = matrix_of[left, a] if left >= 0 and right >= 0 and 0 <= column < width else -1
-        if m >= 0:
-            copies[count, 0] = shape[0, m] + row_of[m, a] * shape[2, m] + column_of[m, ket]
-            copies[count, 1] = row_offset[j, bra] * width + column
-            copies[count, 2], copies[count, 3] = row_dims[left], column_dims[right]
-            copies[count, 4], copies[count, 5] = shape[2, m], e
-            count += 1
-
-    for i in range(np.uint64(height[j] * width)):
-        out[i] = 0
-    for i in range(count):
-        # The blocks lie all over `data`, and waiting for each would take most of the time.
-        soon = min(i + _AHEAD, count - 1)
-        for row in range(copies[soon, 2]):
-            _prefetch_row(data, copies[soon, 0] + row * copies[soon, 4], copies[soon, 3])
-        origin, target, length, step = copies[i, 0], copies[i, 1], copies[i, 3], copies[i, 4]
-        value = values[copies[i, 5]]
-        for row in range(copies[i, 2]):
-            add_multiple(out, target + row * width, data, origin + row * step, length, value)
+@inlined
+def _add_product(
+    gemm: int, sizes: tuple[int, int, int], weight: complex, a: Window, b: Window, out: Window, small: int
+) -> None:
+    """out += weight a b, by BLAS if the inner length is more than `small`."""
+    rows, inner, columns = sizes
+    if inner > small:
+        first, second = (a[0][a[1] :], a[2], np.int64(PLAIN)), (b[0][b[1] :], b[2], np.int64(PLAIN))
+        _gemm(gemm, sizes, weight, first, second, out[0][out[1] :], out[2], np.bool_(True))
+        return
+    for row in range(0, rows, 8):
+        for column in range(0, columns, VECTOR_BYTES // out[0].itemsize):
+            corner, rest = (
+                (out[0], out[1] + row * out[2] + column, out[2]),
+                (rows - row, inner, columns - column),
+            )
+            left, right = (a[0], a[1] + row * a[2], a[2]), (b[0], b[1] + column, b[2])
+            if rows - row > 4:
+                tall_tile(corner, left, right, rest, weight)
+            else:
+                short_tile(corner, left, right, rest, weight)
 
 
 @compiled
-def mix_multiply(
+def contract(
     sectors: Array,
-    scratch: Array,
     gemm: int,
-    mixing: tuple,
+    w: tuple[Array, Array],
+    environment: tuple[Array, Array, Array, Array],
+    ket: tuple[Array, Array, Array],
+    rows: tuple[Array, Array, Array, Array],
+    columns: tuple[Array, Array, Array, Array],
     op: int,
     products: tuple[tuple[Array, Array, Array, Array], ...],
     chunk: int,
+    small: int,
 ) -> None:
-    """out = factor op(M) for two `products`, each (factor, shape, out, shape), with M as in `_mix`.
+    """out = factor op(M) for two `products`, each (factor, shape, out, shape), where in each sector
 
-    M is made in chunks of whole channels and about `chunk` numbers, each used while it is in the cache.
+        M[(s, l), (b, r)] = Σ W[a, b, s, t] environment[l, (a, m)] ket[m, (t, r)].
+
+    `w` holds the indices and the values of W. The two tensors come as (data, shape), then the index and
+    offset of their columns (only the offset for `ket`). `rows` and `columns` are the (index, offset, width,
+    dims) of those of M. M is made in pieces of whole channels b and about `chunk` numbers, each used while
+    it is in the cache.
     """
-    heights, offset, widths = mixing[5][2], mixing[6][1], mixing[6][2]
+    entries, values = w
+    e_data, e_shape, e_index, e_offset = environment
+    ket_data, ket_shape, ket_offset = ket
+    row_index, row_offset, heights, row_dims = rows
+    column_index, column_offset, widths, column_dims = columns
+    channels, piece = column_index.shape[1], values[:0].copy()
     for j in sectors:
         height, start = heights[j], 0
-        for channel in range(1, offset.shape[1] + 1 if products[0][3][1, j] or products[1][3][1, j] else 0):
-            last = channel == offset.shape[1]
-            width = (widths[j] if last else offset[j, channel]) - start
-            if not last and height * width < chunk:
+        for end in range(1, channels + 1 if products[0][3][1, j] or products[1][3][1, j] else 0):
+            width = (widths[j] if end == channels else column_offset[j, end]) - start
+            if end < channels and height * width < chunk:
                 continue
-            _mix(j, start, width, mixing, scratch)
+            if len(piece) < height * width:
+                piece = np.empty(2 * height * width, values.dtype)
+            for i in range(np.uint64(height * width)):
+                piece[i] = 0
+
+            for n in range(len(values)):
+                a, b, s, t = entries[n, 0], entries[n, 1], entries[n, 2], entries[n, 3]
+                left, right, column = row_index[j, s], column_index[j, b], column_offset[j, b] - start
+                m = e_index[left, a] if left >= 0 and right >= 0 and 0 <= column < width else -1
+                if m >= 0:
+                    sizes = row_dims[left], ket_shape[1, m], column_dims[right]
+                    first = e_data, e_shape[0, left] + e_offset[left, a], e_shape[2, left]
+                    second = ket_data, ket_shape[0, m] + ket_offset[m, t], ket_shape[2, m]
+                    target = piece, row_offset[j, s] * width + column, width
+                    _add_product(gemm, sizes, values[n], first, second, target, small)
+
             for factor, shape, out, out_shape in products:
-                rows, step, plain = out_shape[1, j], out_shape[2, j], op == PLAIN
-                sizes = (rows, height, width) if plain else (rows, width, height)
-                first = factor[shape[0, j] + (0 if plain else start) :], shape[2, j], np.int64(PLAIN)
-                target = out[out_shape[0, j] + (start if plain else 0) :]
-                _gemm(gemm, sizes, first, (scratch, width, op), target, step, start > 0 and not plain)
+                plain, one = op == PLAIN, out.dtype.type(1)
+                sizes = (out_shape[1, j], height, width) if plain else (out_shape[1, j], width, height)
+                part = factor[shape[0, j] + (0 if plain else start) :], shape[2, j], np.int64(PLAIN)
+                result, keep = out[out_shape[0, j] + (start if plain else 0) :], start > 0 and not plain
+                _gemm(gemm, sizes, one, part, (piece, width, op), result, out_shape[2, j], keep)
             start += width
 
 

@@ -34,6 +34,11 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(**options)(function)
 
 
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `helper`, for a function that is called too often to be a call."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
 @cache
 def routine(name: str, dtype: np.dtype) -> int:
     """The address of SciPy's BLAS or LAPACK routine for `dtype`, given its real name without the prefix."""

@@ -1,4 +1,8 @@
-"""Two machine operations for kernels that numba does not offer, written in LLVM's portable form."""
+"""The product of two small blocks, written in LLVM's portable vector instructions.
+
+Most blocks are 5 to 50 wide. A call to BLAS costs more than such a product, and the loops that LLVM
+vectorises by itself are longer than their rows. Masked vectors need no remainder loop.
+"""
 
 from typing import Any
 
@@ -6,53 +10,73 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-#: The bytes in one vector, which is also one cache line.
+#: The bytes in one vector.
 VECTOR_BYTES = 64
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
-def _add_multiple(_: Any, out: Any, target: Any, data: Any, origin: Any, count: Any, value: Any) -> Any:
-    """out[target:][:count] += value * data[origin:][:count], all of one real or complex type.
+def _tile(height: int) -> Any:
+    """out += value a b, for up to `height` rows and one vector of columns, held in registers throughout.
 
-    Most rows of a block are shorter than the loops that LLVM vectorises by itself. Masked vector
-    instructions need no remainder loop.
+    `out`, `a` and `b` are (array, start, step between rows), and `sizes` is (rows, inner length, columns).
+    Columns beyond one vector and rows beyond `height` are left to further calls.
     """
-    is_complex = isinstance(value, types.Complex)
-    bits = value.bitwidth // (1 + is_complex)
-    size = 8 * VECTOR_BYTES // bits
-    kind, name = ir.VectorType(ir.DoubleType() if bits == 64 else ir.FloatType(), size), f"v{size}f{bits}"
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        ends = [_element(context, builder, out, *arguments[i : i + 2]) for i in (0, 2)]
-        reals = [builder.bitcast(pointer, kind.element.as_pointer()) for pointer in ends]
-        length = builder.mul(arguments[4], _INT64(1 + is_complex))
-        parts = [builder.extract_value(arguments[5], i) for i in (0, 1)] if is_complex else [arguments[5]]
-        with cgutils.for_range_slice(builder, _INT64(0), length, _INT64(size)) as (step, _):
-            rest = _splat(builder, builder.trunc(builder.sub(length, step), _INT32), size)
-            masked = _INT32(bits // 8), builder.icmp_signed("<", rest.type(list(range(size))), rest)
-            places = [builder.bitcast(builder.gep(each, [step]), kind.as_pointer()) for each in reals]
-            total, source = (
-                _call(builder, f"masked.load.{name}.p0", kind, p, *masked, kind(None)) for p in places
-            )
-            # Multiplying by i swaps each pair (re, im) and negates the first.
-            swapped = _shuffle(builder, source, [lane ^ 1 for lane in range(size)])
-            turned = builder.fmul(swapped, kind([-1.0, 1.0] * (size // 2)))
-            for part, vector in zip(parts, (source, turned), strict=False):
-                total = _call(builder, f"fmuladd.{name}", kind, _splat(builder, part, size), vector, total)
-            _call(builder, f"masked.store.{name}.p0", ir.VoidType(), total, places[0], *masked)
+    def tile(_: Any, out: Any, a: Any, b: Any, sizes: Any, value: Any) -> Any:
+        parts = 2 if isinstance(value, types.Complex) else 1
+        bits = value.bitwidth // parts
+        lanes = 8 * VECTOR_BYTES // bits
+        kind = ir.VectorType(ir.DoubleType() if bits == 64 else ir.FloatType(), lanes)
+        name, alignment = f"v{lanes}f{bits}", _INT32(bits // 8)
 
-    return types.void(out, target, data, origin, count, value), generate
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            rows, inner, columns = cgutils.unpack_tuple(builder, arguments[3])
 
+            def row_of(operand: int, row: Any, pointee: Any) -> Any:
+                array, start, step = cgutils.unpack_tuple(builder, arguments[operand])
+                first = _element(context, builder, out[0], array, builder.add(start, builder.mul(row, step)))
+                return builder.bitcast(first, pointee.as_pointer())
 
-def _prefetch(_: Any, data: Any, position: Any) -> Any:
-    """Start to load `data[position]` into the cache. A position out of bounds does no harm."""
+            def load(pointer: Any, mask: Any) -> Any:
+                return _call(builder, f"masked.load.{name}.p0", kind, pointer, alignment, mask, kind(None))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = builder.bitcast(_element(context, builder, data, *arguments), cgutils.voidptr_t)
-        _call(builder, "prefetch.p0", ir.VoidType(), pointer, _INT32(0), _INT32(2), _INT32(1))
+            def add_product(scalar: Any, vector: Any, total: Any) -> Any:
+                return _call(builder, f"fmuladd.{name}", kind, _splat(builder, scalar, lanes), vector, total)
 
-    return types.void(data, position), generate
+            def times_i(vector: Any) -> Any:
+                swapped = _shuffle(builder, vector, [lane ^ 1 for lane in range(lanes)])
+                return builder.fmul(swapped, kind([-1.0, 1.0] * (lanes // 2)))
+
+            length = _splat(builder, builder.trunc(builder.mul(columns, _INT64(parts)), _INT32), lanes)
+            mask = builder.icmp_signed("<", length.type(list(range(lanes))), length)
+            inside = [builder.icmp_signed("<", _INT64(row), rows) for row in range(height)]
+            # A row beyond the last repeats the first, and is not stored.
+            factors = [
+                row_of(1, builder.select(inside[row], _INT64(row), _INT64(0)), kind.element)
+                for row in range(height)
+            ]
+            totals = [cgutils.alloca_once_value(builder, kind(None)) for _ in range(height)]
+            with cgutils.for_range(builder, inner) as loop:
+                vector = load(row_of(2, loop.index, kind), mask)
+                for part, source in enumerate([vector, times_i(vector)][:parts]):
+                    position = builder.add(builder.mul(loop.index, _INT64(parts)), _INT64(part))
+                    for factor, total in zip(factors, totals, strict=True):
+                        scalar = builder.load(builder.gep(factor, [position]))
+                        builder.store(add_product(scalar, source, builder.load(total)), total)
+
+            weights = cgutils.unpack_tuple(builder, arguments[4], 2) if parts == 2 else [arguments[4]]
+            for row, total in enumerate(totals):
+                with builder.if_then(inside[row]):
+                    place, product = row_of(0, _INT64(row), kind), builder.load(total)
+                    result = load(place, mask)
+                    for weight, source in zip(weights, (product, times_i(product)), strict=False):
+                        result = add_product(weight, source, result)
+                    _call(builder, f"masked.store.{name}.p0", ir.VoidType(), result, place, alignment, mask)
+
+        return types.void(out, a, b, sizes, value), generate
+
+    return intrinsic(tile)
 
 
 def _element(context: Any, builder: Any, kind: Any, array: Any, position: Any) -> Any:
@@ -73,5 +97,4 @@ def _splat(builder: Any, scalar: Any, size: int) -> Any:
     return _shuffle(builder, builder.insert_element(empty, scalar, _INT32(0)), [0] * size)
 
 
-add_multiple: Any = intrinsic(_add_multiple)
-prefetch: Any = intrinsic(_prefetch)
+short_tile, tall_tile = _tile(4), _tile(8)

@@ -13,7 +13,7 @@ from ..files import PathLike
 from .canonical import GAUGE_SITES, entropy_of, orthogonalize, right_orthogonalize, schmidt_form
 from .cell import Cell
 from .davidson import Accuracy, lowest
-from .environments import EffectiveHamiltonian, boundary, extend, in_precision
+from .environments import EffectiveHamiltonian, absorb, boundary, extend, in_precision
 from .operators import FINAL, READY, mirrored
 from .spill import spilled
 from .tensors import Layout, Tensor
@@ -138,9 +138,9 @@ class Window:
             Tensor(hamiltonian.layout, vector), step.chi, candidates, step.spare
         )
         self.tensors[site] = isometry
+        self.ahead[site + 1] = absorb(self.ahead[site], operator, isometry.mirror(), isometry)
         if site:
             self.ahead[site] = spilled(self.ahead[site], self.scratch)
-        self.ahead[site + 1] = hamiltonian.contraction.absorb(isometry.mirror(), isometry)
 
         tally.discarded = max(tally.discarded, discarded)
         tally.matvecs += hamiltonian.matvecs

@@ -18,7 +18,7 @@ import numpy as np
 
 from . import kernels
 from .blocks import Blocks, multiply, packed, positions_in
-from .workspace import scratch, spread
+from .workspace import spread
 
 
 class VanishingState(ArithmeticError):
@@ -107,9 +107,8 @@ class Tensor:
     data: np.ndarray
 
     @classmethod
-    def empty(cls, layout: Layout, dtype: np.dtype, buffer: str = "") -> "Tensor":
-        """An uninitialised tensor, in the scratch memory called `buffer` if one is named."""
-        return cls(layout, scratch(buffer, layout.size, dtype) if buffer else np.empty(layout.size, dtype))
+    def empty(cls, layout: Layout, dtype: np.dtype) -> "Tensor":
+        return cls(layout, np.empty(layout.size, dtype))
 
     @classmethod
     def diagonal(cls, space: Space, values: np.ndarray | float, dtype: np.dtype) -> "Tensor":
@@ -139,9 +138,9 @@ class Tensor:
     def blocks(self) -> Blocks:
         return Blocks(self.data, self.layout.shape)
 
-    def mirror(self, buffer: str = "", layout: Layout | None = None) -> "Tensor":
+    def mirror(self, layout: Layout | None = None) -> "Tensor":
         """T[r, s, l]. Pass the mirrored `layout` if it is at hand."""
-        out = Tensor.empty(layout or self.layout.mirrored, self.dtype, buffer)
+        out = Tensor.empty(layout or self.layout.mirrored, self.dtype)
         source = (*self.blocks, self.layout.offset)
         # Moving a number takes about as long as 40 operations of a matrix product.
         costs = 40 * out.left.dims * out.layout.width

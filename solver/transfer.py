@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse.linalg
 
-from .environments import Contraction, environment_layout
+from .environments import absorb, environment_layout
 from .operators import SiteOperator
 from .tensors import Layout, Space, Tensor, no_shift, reduced
 
@@ -35,7 +35,7 @@ class Transfer:
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         environment = Tensor(self.layout, np.ascontiguousarray(vector.ravel(), self.dtype))
         for operator, tensor, mirror in self._sites:
-            environment = Contraction(environment, operator).absorb(tensor, mirror)
+            environment = absorb(environment, operator, tensor, mirror)
         for diagonal in self._diagonals:
             environment.data[diagonal] -= environment.data[diagonal].sum() * self.values**2
         return environment.data
@@ -115,7 +115,7 @@ def fidelity(kets: list[Tensor], bras: list[Tensor]) -> float:
             return 0.0
         overlap = overlap.normalized()
         for operator, ket, bra in sites:
-            overlap = Contraction(overlap, operator).absorb(ket, bra)
+            overlap = absorb(overlap, operator, ket, bra)
         before, factor = factor, float(np.linalg.norm(overlap.data))
         if abs(factor - before) < 1e-6:
             break

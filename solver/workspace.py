@@ -1,4 +1,4 @@
-"""The threads, scratch memory and work count of a running solve."""
+"""The threads and the work count of a running solve."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -18,7 +18,6 @@ class _Workspace(threading.local):
     def __init__(self) -> None:
         self.threads = 1
         self.pool: ThreadPoolExecutor | None = None
-        self.buffers: dict[str, np.ndarray] | None = None
         self.flops = 0.0
 
 
@@ -28,59 +27,47 @@ _controller = cache(ThreadpoolController)
 
 @contextmanager
 def workspace(threads: int = 1) -> Iterator[None]:
-    """Run kernels on `threads` threads and reuse scratch memory, which is freed on leaving.
+    """Run kernels on `threads` threads, unless an outer workspace has chosen already.
 
     BLAS is held to one thread: the blocks are too small for it to gain from more.
     """
-    if _current.buffers is not None:
+    if _current.pool is not None:
         yield
         return
     with _controller().limit(limits=1, user_api="blas"), ThreadPoolExecutor(max(1, threads - 1)) as pool:
-        _current.threads, _current.pool, _current.buffers = threads, pool, {}
+        _current.threads, _current.pool = threads, pool
         try:
             yield
         finally:
-            _current.threads, _current.pool, _current.buffers = 1, None, None
+            _current.threads, _current.pool = 1, None
 
 
-def scratch(name: str, size: int, dtype: np.dtype) -> np.ndarray:
-    """An uninitialised array that stays valid until `name` is asked for again."""
-    buffers, nbytes = _current.buffers, size * dtype.itemsize
-    if buffers is None:
-        return np.empty(size, dtype)
-    if name not in buffers or len(buffers[name]) < nbytes:
-        buffers.pop(name, None)
-        buffers[name] = np.empty(nbytes + nbytes // 4, np.uint8)
-    return buffers[name][:nbytes].view(dtype)
+def spread(kernel: Callable[..., None], costs: np.ndarray, *arguments: object) -> None:
+    """Call `kernel(sectors, *arguments)` for all sectors. `costs` are in floating-point operations."""
+    pool, threads = _current.pool, _current.threads
+    if pool is None or threads == 1 or costs.sum() < SMALLEST_SHARED_JOB:
+        kernel(np.arange(len(costs)), *arguments)
+        return
+    # Each thread takes the next batch when it is free, the largest first, so that none is left waiting.
+    order = np.argsort(-costs)
+    done = costs[order].cumsum() / max(1, costs.sum())
+    batches = iter(
+        np.split(order, np.unique(np.searchsorted(done, np.arange(1, 6 * threads) / (6 * threads)) + 1))
+    )
 
+    def work() -> None:
+        for sectors in batches:
+            kernel(sectors, *arguments)
 
-def shares(costs: np.ndarray) -> list[np.ndarray]:
-    """Divide sectors with the given costs, in floating-point operations, evenly among the threads."""
-    if _current.threads == 1 or costs.sum() < SMALLEST_SHARED_JOB:
-        return [np.arange(len(costs))]
-    loads = [0.0] * _current.threads
-    owner = np.empty(len(costs), int)
-    for sector in np.argsort(-costs):
-        owner[sector] = lightest = loads.index(min(loads))
-        loads[lightest] += costs[sector]
-    return [np.flatnonzero(owner == thread) for thread in range(_current.threads)]
-
-
-def run(kernel: Callable[..., None], jobs: list[tuple], *common: object) -> None:
-    """Call `kernel(*job, *common)` for every job at once, and wait for them all."""
-    pool = _current.pool
-    others = [pool.submit(kernel, *job, *common) for job in jobs[1:]] if pool else []
-    kernel(*jobs[0], *common)
+    others = [pool.submit(work) for _ in range(threads - 1)]
+    work()
     for other in others:
         other.result()
 
 
-def spread(kernel: Callable[..., None], costs: np.ndarray, *arguments: object) -> None:
-    """Call `kernel(sectors, *arguments)` so that all sectors are covered."""
-    run(kernel, [(sectors,) for sectors in shares(costs)], *arguments)
-
-
-def count_products(rows: np.ndarray, inner: np.ndarray, columns: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def count_products(
+    rows: np.ndarray, inner: np.ndarray, columns: np.ndarray | int, dtype: np.dtype
+) -> np.ndarray:
     """The floating-point operations of each matrix product, which are added to `flops()`."""
     costs = rows * inner * columns * (8 if dtype.kind == "c" else 2)
     _current.flops += float(costs.sum())

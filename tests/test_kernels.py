@@ -5,7 +5,7 @@ import pytest
 
 from mpocompiler.solver import blocks, environments, kernels, workspace
 from mpocompiler.solver.blocks import Blocks
-from mpocompiler.solver.environments import Contraction, EffectiveHamiltonian
+from mpocompiler.solver.environments import EffectiveHamiltonian, absorb
 from mpocompiler.solver.operators import SiteOperator
 from mpocompiler.solver.tensors import Layout, Space, Tensor, reduced
 from mpocompiler.solver.truncation import split
@@ -62,10 +62,11 @@ def assert_close(found, expected, dtype):
 
 @pytest.fixture(params=[1, 3])
 def threads(request, monkeypatch):
-    """One thread with whole matrices, or three with small chunks."""
+    """One thread with whole matrices, or three with small chunks and BLAS for half the blocks."""
     monkeypatch.setattr(workspace, "SMALLEST_SHARED_JOB", 0)
     if request.param > 1:
         monkeypatch.setattr(environments, "CHUNK_BYTES", 2000)
+        monkeypatch.setattr(environments, "SMALL_BLOCK", 10)
     with workspace.workspace(request.param):
         yield
 
@@ -96,7 +97,7 @@ def test_effective_hamiltonian_and_environment(seed, dtype, threads):
     assert_close(image, np.einsum("lsbq,rbq->lsr", half, dense(ahead), optimize=True), dtype)
     diagonal = np.einsum("lal,abss,rbr->lsr", dense(behind), operator.dense(), dense(ahead), optimize=True)
     assert_close(as_dense(hamiltonian.diagonal()), diagonal.real * (dense(psi) != 0), dtype)
-    grown = Contraction(behind, operator).absorb(psi, psi.mirror())
+    grown = absorb(behind, operator, psi, psi.mirror())
     assert_close(dense(grown), np.einsum("lsr,lsbq->rbq", dense(psi).conj(), half, optimize=True), dtype)
 
 
