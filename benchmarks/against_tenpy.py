@@ -8,7 +8,7 @@ from .harness import compare, describe_machine, isolated, no_compiled_kernels
 
 LY, TARGET = 10, -0.7949
 SCHEDULE = (50, 50, 100, 100, 200, 200, 400, 400, 400, 400, 800, 800, 800, 800)
-OUR_SCHEDULE = (32, 64, 128, 256, 256, 400, 680)
+OUR_SCHEDULE = (48, 96, 192, 384, 384, 700)
 
 
 def tenpy() -> list[Any]:
@@ -25,7 +25,7 @@ def main() -> None:
 
     # TeNPy is given a start in the right sector. Ours ends with a state whose ⟨H⟩ is below the target.
     with no_compiled_kernels():
-        first, later = (isolated(ours.solve, LY, K=LY // 2, chi=OUR_SCHEDULE, max_sweeps=9) for _ in range(2))
+        first, later = (isolated(ours.solve, LY, K=LY // 2, chi=OUR_SCHEDULE, max_sweeps=7) for _ in range(2))
         searching = isolated(ours.solve, LY, chi=OUR_SCHEDULE[-1], max_sweeps=7)
         runs = {chi: isolated(ours.solve, LY, K=LY // 2, chi=chi, max_sweeps=24) for chi in (400, 800)}
     reached = next((sweep.elapsed for sweep in theirs.value if sweep.energy_per_site <= TARGET), None)

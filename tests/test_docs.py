@@ -35,6 +35,19 @@ def test_examples_run_in_quick_mode(script, tmp_path):
     assert run([ROOT / "examples" / script, "--quick"], tmp_path)
 
 
+@pytest.mark.slow
+def test_the_notebook_runs_and_shows_its_pictures(tmp_path):
+    source = ROOT / "examples" / "checkerboard.ipynb"
+    script = (
+        "import sys, nbclient, nbformat; notebook = nbformat.read(sys.argv[1], 4);"
+        "print(nbformat.writes(nbclient.execute(notebook)))"
+    )
+    executed = run(["-c", script, source], tmp_path)
+    assert executed.count('"image/png"') >= 3
+    assert "image/svg+xml" in executed
+    assert "NOT converged" not in executed
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     prose = re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.DOTALL)

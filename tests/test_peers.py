@@ -25,7 +25,7 @@ def test_tenpy_reaches_its_converged_energy(pytestconfig):
 @pytest.mark.parametrize(("K", "exact"), [(1, -5.9279201346), (2, -7.6935566141), (3, -5.7658097725)])
 def test_block2_matches_exact_diagonalisation(pytestconfig, K, exact):
     call = f"run_dmrg([32, 32, 64, 64], Ly=4, rings=3, V=1, N=4, K={K})"
-    # Davidson stops at a squared residual of 2e-5 at this χ.
+    # Noise and a loose Davidson tolerance stay on to the end.
     assert 12 * final_energy(pytestconfig.rootpath, "block2_hofstadter", call) == pytest.approx(
         exact, abs=2e-5
     )

@@ -16,8 +16,8 @@ from .problem import Sweep, ring_energies
 _CREATE = string.ascii_uppercase.replace("I", "")
 _ANNIHILATE = _CREATE.lower()
 
-#: A ramp for the default cylinder, with sweeps to spare for a run that stops at a target.
-SCHEDULE = (64, 64, 64, 64, 128, 128, 256, 256, 400, 400, 800, 800, 800, 800, 800, 800, 800, 800)
+#: The quickest schedule found for the default cylinder. Starts from χ=200 or less got stuck 3e-3 too high.
+SCHEDULE = (400,) * 4 + (800,) * 6
 
 
 def run_dmrg(
@@ -33,7 +33,7 @@ def run_dmrg(
 ) -> list[Sweep]:
     """Two-site DMRG on one thread, with one sweep for each χ in `schedule`.
 
-    Noise is on in all but the last sweep, because without it a larger χ stays unused. The run stops as soon
+    Noise is on in every sweep, because without it a larger χ stays unused. The run stops as soon
     as the total energy reaches `target`, if need be halfway through a sweep. The energy is block2's lowest
     two-site eigenvalue before truncation, which lies below ⟨H⟩ of the state it keeps. Both favour block2.
     Records hold the energy divided by `rings * Ly`.
@@ -51,17 +51,16 @@ def run_dmrg(
         driver.dmrg(mpo, state, n_sweeps=-1, store_wfn_spectra=False)
         engine = driver._dmrg
         engine.me.init_environments(False)
-        for index, chi in enumerate(schedule):
-            # The noise and Davidson's squared residual follow the weight that χ discards.
-            noise = 10 / chi**2 if index < len(schedule) - 1 else 0.0
-            residual = max(0.1 / chi**2, 1e-6)
+        for chi in schedule:
+            # The noise and Davidson's squared residual both fall at the final χ.
+            noise, residual = (1e-4, 1e-6) if chi < schedule[-1] else (1e-6, 1e-7)
             before = time.perf_counter()
             for forward in (True, False):
                 energy = engine.sweep(forward, chi, noise, residual)[0][0]
                 if reached := target is not None and energy <= target:
                     break
             now = time.perf_counter()
-            sweeps.append(Sweep(chi, now - before, now - start, energy / (rings * Ly), noise > 0))
+            sweeps.append(Sweep(chi, now - before, now - start, energy / (rings * Ly), True))
             if reached:
                 break
     return sweeps

@@ -87,7 +87,9 @@ def run_idmrg(
     }
     sweeps = []
     with temporary_level("skip_arg_checks"):
-        engine = tenpy.TwoSiteDMRGEngine(state, model, settings)
+        # Exact for a product state. The default start spends a minute on the MPO's graph at Ly=10.
+        environments = {"init_env_data": {"start_env_sites": CELL * Ly}}
+        engine = tenpy.TwoSiteDMRGEngine(state, model, settings, resume_data=environments)
         for chi in schedule:
             if not sweeps or chi > sweeps[-1].chi:
                 engine.trunc_params["chi_max"] = chi
