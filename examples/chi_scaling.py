@@ -18,8 +18,8 @@ import mpocompiler as mc
 from mpocompiler import models
 from mpocompiler.solver import idmrg
 
-#: Doubling chi takes up to this many times as long.
-GROWTH = 7
+#: The work grows as chi cubed.
+GROWTH = 8
 PANELS = {
     "energy_per_site": "energy per site",
     "entropy": "entanglement entropy",

@@ -44,9 +44,8 @@ def boundary(
 def in_precision(environment: Tensor, dtype: np.dtype, identity: int) -> Tensor:
     """A copy as `dtype`, with the channel `identity` made exact. Rounding there would add up for ever."""
     environment = Tensor(environment.layout, environment.data.astype(dtype))
-    for matrix, first in zip(
-        environment.blocks.matrices(), environment.layout.offset[:, identity], strict=True
-    ):
+    firsts = environment.layout.offset[:, identity]
+    for matrix, first in zip(environment.blocks.matrices(), firsts, strict=True):
         matrix[:, first : first + len(matrix)] = np.eye(len(matrix))
     return environment
 
@@ -73,29 +72,16 @@ def contract(
     # E ψ counts once for each channel, however often W uses it. Index -1 picks the 0 that is appended.
     ket_sizes = np.append(ket.left.dims * ket.layout.width, 0)
     gathering = count_products(layout.left.dims, ket_sizes[layout.index].sum(axis=1), 1, dtype)
-    heights = sum(out.rows for _, out in products)
-    costs = count_products(rows.width, columns.width, heights, dtype) + np.append(gathering, 0)[
-        rows.index
-    ].sum(axis=1)
+    closing = count_products(rows.width, columns.width, sum(out.rows for _, out in products), dtype)
+    costs = closing + np.append(gathering, 0)[rows.index].sum(axis=1)
 
     w = operator.entries, operator.values.astype(dtype, copy=False)
     tensors = (*behind.blocks, layout.index, layout.offset), (*ket.astype(dtype).blocks, ket.layout.offset)
     flat = [(*factor, *out) for factor, out in products]
     # Always two, the second perhaps empty, so that the kernel is compiled once.
     pair = (flat[0], flat[1] if flat[1:] else (*flat[0][:3], 0 * flat[0][3]))
-    sizes = CHUNK_BYTES // dtype.itemsize, SMALL_BLOCK
-    spread(
-        kernels.contract,
-        costs,
-        routine("gemm", dtype),
-        w,
-        *tensors,
-        rows.stack,
-        columns.stack,
-        op,
-        pair,
-        *sizes,
-    )
+    arguments = (w, *tensors, rows.stack, columns.stack, op, pair, CHUNK_BYTES // dtype.itemsize, SMALL_BLOCK)
+    spread(kernels.contract, costs, routine("gemm", dtype), *arguments)
 
 
 def absorb(behind: Tensor, operator: SiteOperator, ket: Tensor, bra: Tensor) -> Tensor:
@@ -138,15 +124,8 @@ class EffectiveHamiltonian:
         self.matvecs += 1
         ket = Tensor(self.layout, vector).mirror(self._forward)
         out = Blocks(np.empty(len(vector), self._factor.data.dtype), self.layout.shape)
-        contract(
-            self._behind,
-            self._operator,
-            ket,
-            (self.layout, self._columns),
-            TRANSPOSE,
-            (self._factor, out),
-            *others,
-        )
+        stacks = self.layout, self._columns
+        contract(self._behind, self._operator, ket, stacks, TRANSPOSE, (self._factor, out), *others)
         return out.data.astype(vector.dtype, copy=False)
 
     def explore(

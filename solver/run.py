@@ -76,19 +76,17 @@ class Run:
         history, polish = self.log.history, stage == "polish"
         # Seeded sweep by sweep, so that a resumed run draws the same numbers.
         rng, started = np.random.default_rng([self.options.seed, len(history)]), time.perf_counter()
-        shake = SHAKE if self.is_fresh and not history and not polish else 0.0
-        tally = self.window.sweep(
-            Step(chi, 0 if polish else spare_states(chi), shake, not polish and self._is_rough(chi), rng)
-        )
+        if polish:
+            tally = self.window.sweep(Step(chi, 0, 0.0, False, rng))
+        else:
+            shake = SHAKE if self._is_product and not history else 0.0
+            tally = self.window.sweep(Step(chi, spare_states(chi), shake, self._is_rough(chi), rng))
         if polish and history and history[-1].chi == chi:
             tally.discarded = history[-1].truncation
-        measured = (
-            tally.energy * self.cell.scale / self.sites,
-            tally.entropy,
-            tally.discarded,
-            time.perf_counter() - started,
+        growth, seconds = tally.energy * self.cell.scale / self.sites, time.perf_counter() - started
+        history.append(
+            Sweep(chi, growth, tally.entropy, tally.discarded, seconds, tally.matvecs, tally.mismatch, stage)
         )
-        history.append(Sweep(chi, *measured, tally.matvecs, tally.mismatch, stage))
         if progress:
             progress(self.reported(history[-1]))
 
@@ -100,8 +98,7 @@ class Run:
         return len(energies) < 2 or abs(energies[-2] - energies[-1]) > SINGLE_GAIN * self.cell.scale
 
     @property
-    def is_fresh(self) -> bool:
-        """Whether the window holds a product state."""
+    def _is_product(self) -> bool:
         return all(tensor.left.size == 1 for tensor in self.window.tensors)
 
     def aim(self, reached: int) -> None:
@@ -130,13 +127,12 @@ class Run:
                 state, measured = self.measure()
                 if not self.chain.finite:
                     problems += verdict.disagreement(log.history[-1].energy_per_site, measured)
-                if not problems:
-                    doubts = (
-                        [] if self.chain.finite else verdict.shortfall(measured, exact) or cat_warning(state)
-                    )
-                    return state, measured, doubts
-                if ended:
+                if problems and ended:
                     return state, measured, [*problems, verdict.remedy()]
+                if not problems and self.chain.finite:
+                    return state, measured, []
+                if not problems:
+                    return state, measured, verdict.shortfall(measured, exact) or cat_warning(state)
             chi, stage = (log.ramp.pop(0), "ramp") if log.ramp else (log.chi, "expand")
             # The last sweep allowed polishes too, so that no bond is left above chi.
             self.sweep(chi, "polish" if left == 1 or verdict.expanded else stage, progress)

@@ -63,8 +63,8 @@ def idmrg(
         seed: Equal seeds give equal runs.
         checkpoint: An HDF5 file that is kept up to date. If it exists, the run in it is resumed, or
             continued if `chi` is larger.
-        scratch: A folder on a local disk, for the environments that are not in use. It cuts the memory
-            to about a third.
+        scratch: A folder on a local disk, for the environments that are not in use. The run is slower, and
+            needs far less memory.
         progress: Called with each `Sweep` as it ends.
 
     A run that has not converged is returned all the same. It logs a warning and lists its `problems`.
