@@ -3,6 +3,7 @@
 from itertools import takewhile
 from statistics import median
 
+from .expectation import is_odd
 from .options import Options
 from .result import Sweep
 from .state import State
@@ -106,7 +107,7 @@ def cat_warning(state: State) -> list[str]:
     """Whether an infinite state is a sum of several ordered ones."""
     space = state.tensors[0].left
     sectors = sectors_of(space)
-    sectors = sectors[~sectors[:, space.moduli == 0].any(axis=1) & ~state.is_odd(sectors)]
+    sectors = sectors[~sectors[:, space.moduli == 0].any(axis=1) & ~is_odd(state.chain, sectors)]
     if not is_cat(state.tensors, state.values[0], sectors):
         return []
     return [

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..chain import Chain
 from ..mpo import MPO
 from .cell import Cell
 from .environments import boundary, extend
@@ -13,6 +14,11 @@ from .tensors import Tensor
 
 if TYPE_CHECKING:
     from .state import State
+
+
+def is_odd(chain: Chain, charges: np.ndarray) -> np.ndarray:
+    """For each row of `charges`, whether it belongs to an odd number of fermions."""
+    return charges[:, chain.charges.index("parity" if "parity" in chain.charges else "N")] % 2 == 1
 
 
 class Walk:
@@ -62,7 +68,7 @@ def stretched(state: "State", first_ring: int, observable: MPO, cut: int) -> Ite
     walk = Walk(state, first_ring * size, head[0].behind, dtype).advance(head)
     channels = head[-1].ahead
     # An odd operator trails its Jordan-Wigner string across the new rings.
-    string = np.where(state.is_odd(channels)[:, None], [1, -1], 1).astype(dtype)
+    string = np.where(is_odd(chain, channels)[:, None], [1, -1], 1).astype(dtype)
     gap = [SiteOperator.passing(channels, operator.shifts, string) for operator in head[:size]]
     while True:
         yield walk.value(tail)

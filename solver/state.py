@@ -69,11 +69,6 @@ class State:
         chain = replace(self.chain, rings=self.chain.rings * whole_number(copies, "copies", 1))
         return State(chain, repeated(self.tensors, range(copies)), self.values * copies)
 
-    def is_odd(self, charges: np.ndarray) -> np.ndarray:
-        """For each row of `charges`, whether it belongs to an odd number of fermions."""
-        names = self.chain.charges
-        return charges[:, names.index("parity" if "parity" in names else "N")] % 2 == 1
-
     def _cut(self, ring: int) -> tuple[np.ndarray, np.ndarray]:
         """The Schmidt weights left of `ring`, and the charges of their left parts."""
         ring, rings = whole_number(ring, "ring"), self.chain.rings
