@@ -18,7 +18,7 @@ PLAIN, TRANSPOSE, ADJOINT = ord("N"), ord("T"), ord("C")
 #: A matrix from its first element on, the step between its rows, and what to do to it.
 Operand = tuple[Array, int, int]
 #: An array, where a matrix starts in it, and the step between its rows.
-Window = tuple[Array, int, int]
+View = tuple[Array, int, int]
 _VECTORS, _LOWER = ord("V"), ord("L")
 
 
@@ -143,7 +143,7 @@ def multiply(
 
 @inlined
 def _add_product(
-    gemm: int, sizes: tuple[int, int, int], weight: complex, a: Window, b: Window, out: Window, small: int
+    gemm: int, sizes: tuple[int, int, int], weight: complex, a: View, b: View, out: View, small: int
 ) -> None:
     """out += weight a b, by BLAS if the inner length is more than `small`."""
     rows, inner, columns = sizes
