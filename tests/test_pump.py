@@ -1,5 +1,7 @@
 """Flux threading."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -33,6 +35,13 @@ def test_one_charge_at_six_sites_around(params, filling, turns, steps):
     result = pump(H, mc.Cylinder(6), params, filling=filling, chi=64, twists=twists)
     assert result.charge[-1] == pytest.approx(mc.Bands(H, params).chern_numbers[0], abs=0.01)
     assert result.adiabatic.all()
+
+
+def test_a_file_of_format_version_1():
+    saved = Pump.load(Path(__file__).parent / "fixtures" / "pump-v1.json")
+    assert saved.twists == pytest.approx(np.linspace(0, 2 * np.pi, 5))
+    assert saved.charge[-1] == pytest.approx(1, abs=0.01)
+    assert saved.adiabatic.all() and saved.options["chi"] == 32
 
 
 def test_a_jump_is_flagged(caplog):
