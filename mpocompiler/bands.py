@@ -10,7 +10,7 @@ from scipy import ndimage, optimize
 
 from .bloch import BlochMatrix
 from .chern import chern_number
-from .cylinder import Cylinder
+from .cylinder import Cylinder, require_cylinder
 from .errors import ModelError
 from .hamiltonian import Hamiltonian
 from .memory import require_memory
@@ -74,8 +74,7 @@ class Bands:
 
     def allowed_ky(self, cylinder: Cylinder) -> np.ndarray:
         """The momenta (2πk + twist)/Ly around `cylinder`, for k = 0 … Ly/py - 1."""
-        if not isinstance(cylinder, Cylinder):
-            raise ModelError(f"Expected a cylinder, such as Cylinder(Ly=6), not {cylinder!r}.")
+        require_cylinder(cylinder)
         Ly, period = cylinder.Ly, self.cell[1]
         if Ly % period:
             raise ModelError(

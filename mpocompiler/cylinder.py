@@ -54,3 +54,8 @@ def _permutation(order: object, Ly: int) -> tuple[int, ...]:
         if sorted(labels) == list(range(Ly)):
             return labels
     raise ModelError(f"order={order!r} is not a permutation. List each of 0 … {Ly - 1} exactly once.")
+
+
+def require_cylinder(cylinder: object) -> None:
+    if not isinstance(cylinder, Cylinder):
+        raise ModelError(f"Expected a cylinder, such as Cylinder(Ly=6), not {cylinder!r}.")

@@ -7,7 +7,7 @@ from .build import build
 from .cell import check_ring_closes, find_rings
 from .chain import Chain
 from .couplings import Couplings, first_difference, largest, twisted
-from .cylinder import Cylinder
+from .cylinder import Cylinder, require_cylinder
 from .errors import ModelError
 from .limits import check_size
 from .network import Network
@@ -26,8 +26,7 @@ HERMITICITY_TOLERANCE = Decimal("1e-13")
 @precisely
 def lay_out(products: Sequence[Term], orbitals: tuple[str, ...], cylinder: Cylinder, basis: str) -> Network:
     """The raw machine of a sum of products, whose parameters may be free."""
-    if not isinstance(cylinder, Cylinder):
-        raise ModelError(f"Expected a cylinder, such as Cylinder(Ly=6), not {cylinder!r}.")
+    require_cylinder(cylinder)
     if basis not in ("mixed", "real"):
         raise ModelError(f"There is no basis {basis!r}. Use 'mixed' or 'real'.")
     Ly = cylinder.Ly

@@ -14,7 +14,6 @@ from ..errors import ModelError
 from ..files import PathLike, read_hdf5, remove_leftovers, restore_chain, store_chain, write_hdf5
 from ..mpo import MPO
 from . import storage
-from .canonical import cell_charge
 from .filling import Filling
 from .initial import chain_differences, sector_difference
 from .result import Result, Sweep, restore_json, store_json, store_result
@@ -75,8 +74,7 @@ class Checkpoint:
             exact = content["fingerprint"] == self._identity["fingerprint"]
             difference = self._difference(chain, content["model"], content["params"], exact)
 
-        window = snapshot.far.left.charges[0] - (snapshot.previous or snapshot.centre).right.charges[0]
-        total = reduced(cell_charge(snapshot.tensors) if chain.finite else window, snapshot.far.left.moduli)
+        total = reduced(snapshot.charge, snapshot.far.left.moduli)
         charges = dict(zip(chain.charges, total.tolist(), strict=True))
         difference = difference or sector_difference(chain, charges, filling, fixed)
         if not difference and (free := [name for name in log.chosen if name not in [*chosen, "N"]]):

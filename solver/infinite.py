@@ -17,6 +17,7 @@ import numpy as np
 from .blocks import svd
 from .canonical import (
     GAUGE_SITES,
+    cell_charge,
     entropy_of,
     orthogonalize,
     periodic_gauge,
@@ -49,7 +50,7 @@ class InfiniteWindow(Window):
         cells = max(
             -(-cell.reach // size), cells_to_fade(tensors, values, no_shift(centre.left), 1e-3, longest)
         )
-        charge = tensors[-1].right.charges[0] - tensors[0].left.charges[0]
+        charge = cell_charge(tensors)
         operators = cell.operators * cells
 
         start = centre.shifted(-cells * charge)
@@ -73,8 +74,7 @@ class InfiniteWindow(Window):
     def leave(snapshot: Snapshot, patience: int = GAUGE_SITES) -> tuple[list[Tensor], list[np.ndarray]]:
         # The two ends of the cell have the bases of successive environments. The closest isometry joins them.
         assert snapshot.previous is not None
-        charge = snapshot.far.left.charges[0] - snapshot.previous.right.charges[0]
-        link = (snapshot.previous.adjoint() @ snapshot.centre).map(polar).shifted(charge)
+        link = (snapshot.previous.adjoint() @ snapshot.centre).map(polar).shifted(snapshot.charge)
         tensors = [*snapshot.tensors[:-1], snapshot.tensors[-1].times(link)]
         backwards = [tensor.mirror() for tensor in reversed(tensors)]
         gauge = periodic_gauge(Tensor.diagonal(link.right, 1, link.dtype), backwards, patience)

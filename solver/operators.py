@@ -40,7 +40,7 @@ class SiteOperator:
 
     def holding(self, tensor: np.ndarray) -> "SiteOperator":
         """This operator with the numbers of the dense `tensor`."""
-        # Sorted by the channel ahead, so that the mix fills its output in order.
+        # Sorted by the channel ahead, so that the contraction fills its output in order.
         ahead, bra, behind, ket = np.nonzero(tensor.transpose(1, 2, 0, 3))
         entries = np.column_stack([behind, ahead, bra, ket])
         return replace(self, entries=entries, values=tensor[behind, ahead, bra, ket])

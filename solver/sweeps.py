@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..files import PathLike
-from .canonical import GAUGE_SITES, entropy_of, orthogonalize, right_orthogonalize, schmidt_form
+from .canonical import GAUGE_SITES, cell_charge, entropy_of, orthogonalize, right_orthogonalize, schmidt_form
 from .cell import Cell
 from .davidson import Accuracy, lowest
 from .environments import EffectiveHamiltonian, absorb, boundary, extend, in_precision
@@ -63,6 +63,13 @@ class Snapshot:
     near: Tensor
     far: Tensor
     previous: Tensor | None = None
+
+    @property
+    def charge(self) -> np.ndarray:
+        """The total charge of the window's sites."""
+        if self.previous is None:
+            return cell_charge(self.tensors)
+        return self.far.left.charges[0] - self.previous.right.charges[0]
 
 
 class Window:

@@ -10,7 +10,7 @@ import sympy as sp
 from ..algebra import Expression
 from ..cell import check_ring_closes, find_rings
 from ..couplings import twisted
-from ..cylinder import Cylinder
+from ..cylinder import Cylinder, require_cylinder
 from ..errors import ModelError
 from ..names import latex, latex_name, unused, visible
 from ..notation import with_decimals
@@ -71,8 +71,7 @@ class MixedHamiltonian:
     def of(cls, hamiltonian: "Hamiltonian", cylinder: Cylinder, params: Params | None) -> "MixedHamiltonian":
         """The transform of `hamiltonian`, with values for the parameters that `params` names."""
         products = substitute(hamiltonian.expr.products, parse_params(hamiltonian.parameters, params))
-        if not isinstance(cylinder, Cylinder):
-            raise ModelError(f"Expected a cylinder, such as Cylinder(Ly=6), not {cylinder!r}.")
+        require_cylinder(cylinder)
         if cylinder.twist and any(sum(each.created for each in term.operators) for term in products):
             raise ModelError("A twist needs a conserved particle number. Use twist=0, or remove the pairing.")
         check_ring_closes(products, cylinder.Ly)
