@@ -8,11 +8,11 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from .cell import find_period
 from .errors import ModelError
 from .memory import require_memory
 from .notation import monomial_text
 from .parameters import coefficient_at
+from .period import find_period
 from .terms import Term, x, y
 
 MAX_BANDS = 1000
@@ -96,7 +96,7 @@ class BlochMatrix:
 
 
 def _check_term(term: Term) -> None:
-    if sum(operator.created for operator in term.operators):
+    if term.created:
         raise ModelError(
             f"Bands need a conserved particle number, which {monomial_text(term)} changes. "
             "Set the pairing to 0 to see the normal state."

@@ -4,6 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from .errors import ModelError
+from .phrases import counted, did_you_mean
+
+BASES = ("mixed", "real")
+
 
 class Site(NamedTuple):
     """One two-state site (empty, occupied) of the chain."""
@@ -43,6 +48,16 @@ class Chain:
         """The number of chain sites in one ring."""
         return self.Ly * len(self.orbitals)
 
+    @property
+    def middle(self) -> int:
+        """The ring left of which the cylinder is cut in halves; 0 on an infinite one."""
+        return self.rings // 2 if self.finite else 0
+
+    @property
+    def K_modulus(self) -> int:
+        """The modulus to which momentum is conserved; 1 where it is not a charge."""
+        return self.moduli[self.charges.index("K")] if "K" in self.charges else 1
+
     @cached_property
     def sites(self) -> tuple[Site, ...]:
         """The sites in chain order."""
@@ -58,3 +73,25 @@ class Chain:
             label % modulus if name == "K" else value
             for name, modulus, value in zip(self.charges, self.moduli, orbital_charge, strict=True)
         )
+
+
+def require_basis(basis: object) -> None:
+    """Raise ModelError unless `basis` is one of `BASES`."""
+    if basis not in BASES:
+        raise ModelError(f"There is no basis {basis!r}. Use 'mixed' or 'real'.")
+
+
+def find_orbital(chain: Chain, name: str) -> int:
+    """The index of an orbital. Raises ModelError if `chain` has none of that name."""
+    if name not in chain.orbitals:
+        raise ModelError(
+            f"There is no orbital {name!r}.{did_you_mean(str(name), chain.orbitals)} "
+            f"Choose from {', '.join(chain.orbitals)}."
+        )
+    return chain.orbitals.index(name)
+
+
+def summary(chain: Chain) -> str:
+    """Text such as "a finite cylinder: Ly=4, 3 rings, mixed basis"."""
+    kind = "a finite" if chain.finite else "an infinite"
+    return f"{kind} cylinder: Ly={chain.Ly}, {counted(chain.rings, 'ring')}, {chain.basis} basis"

@@ -1,7 +1,7 @@
 """Lay terms on a cylinder: the coefficient of every monomial at every anchor."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from decimal import Decimal
 
 import sympy as sp
@@ -60,13 +60,6 @@ def first_difference(
                 if abs(at(ours, height).value + -at(theirs, height).value) > floor + tolerance * size:
                     return Term(sp.S.One, operators, ring, height)
     return None
-
-
-def twisted(terms: Sequence[Term], twist: sp.Expr, Ly: int) -> Iterator[Term]:
-    """Give each c(x, y+d) the phase exp(i twist d / Ly)."""
-    for term in terms:
-        distance = -sum(operator.created * operator.dy for operator in term.operators)
-        yield term._replace(coefficient=term.coefficient * sp.exp(sp.I * twist * sp.Rational(distance, Ly)))
 
 
 def _anchor_rings(term: Term, rings: int | None, finite: bool) -> list[tuple[int, sp.Expr]]:

@@ -57,5 +57,6 @@ def _permutation(order: object, Ly: int) -> tuple[int, ...]:
 
 
 def require_cylinder(cylinder: object) -> None:
+    """Raise ModelError unless `cylinder` is one."""
     if not isinstance(cylinder, Cylinder):
         raise ModelError(f"Expected a cylinder, such as Cylinder(Ly=6), not {cylinder!r}.")

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from .chain import Chain
+from .chain import BASES, Chain
 from .errors import ModelError
 from .memory import require_memory
 
@@ -295,7 +295,7 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
     momentum_modulus = dict(zip(chain.charges, chain.moduli, strict=False)).get("K", 1)
     rules = {
         "finite must be true or false": fields["finite"] in (0, 1),
-        'basis must be "mixed" or "real"': chain.basis in ("mixed", "real"),
+        'basis must be "mixed" or "real"': chain.basis in BASES,
         "order must hold each of 0 … Ly-1 once": len(chain.order) == chain.Ly
         and sorted(chain.order) == list(range(chain.Ly)),
         "orbitals must not be empty": bool(chain.orbitals),

@@ -15,7 +15,8 @@ from .limits import MAX_RANGE, check_term
 from .machine import Machine
 from .mpo import MPO
 from .notation import monomial_text
-from .parameters import Params, did_you_mean, free_parameters, parse_params, substitute
+from .parameters import Params, free_parameters, parse_params, substitute
+from .phrases import did_you_mean
 from .precision import evaluate
 from .terms import Term, canonical, merge, x, y
 
@@ -76,9 +77,9 @@ class Hamiltonian:
 
         Parameters stay free, except for those that `params` gives.
         """
-        from .symbolic.equation import MixedHamiltonian
+        from .symbolic.equation import transform
 
-        return MixedHamiltonian.of(self, cylinder, params)
+        return transform(substitute(self.expr.products, parse_params(self.parameters, params)), cylinder)
 
     def machine(self, cylinder: Cylinder, *, basis: str = "mixed") -> Machine:
         """The raw machine, with exact weights and the parameters left free.

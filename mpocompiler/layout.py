@@ -1,13 +1,12 @@
-"""Put a Hamiltonian on a cylinder: check it, find its cell and charges, and build the raw machine."""
+"""From a sum of products to its raw machine: wrap it, check that it is Hermitian, and find its charges."""
 
 from collections.abc import Sequence
 from decimal import Decimal
 
 from .build import build
-from .cell import check_ring_closes, find_rings
-from .chain import Chain
-from .couplings import Couplings, first_difference, largest, twisted
-from .cylinder import Cylinder, require_cylinder
+from .chain import Chain, require_basis
+from .couplings import Couplings, first_difference, largest
+from .cylinder import Cylinder
 from .errors import ModelError
 from .limits import check_size
 from .network import Network
@@ -16,8 +15,8 @@ from .parameters import free_parameters
 from .precision import noise_of, precisely
 from .strands import Grid, make_strands
 from .symmetries import find_symmetries, momentum_modulus
-from .terms import Term, canonical, merge
-from .values import parse_real
+from .terms import Term, canonical
+from .wrapping import wrap
 
 #: The relative difference allowed between a coefficient and the conjugate of its partner.
 HERMITICITY_TOLERANCE = Decimal("1e-13")
@@ -26,17 +25,9 @@ HERMITICITY_TOLERANCE = Decimal("1e-13")
 @precisely
 def lay_out(products: Sequence[Term], orbitals: tuple[str, ...], cylinder: Cylinder, basis: str) -> Network:
     """The raw machine of a sum of products, whose parameters may be free."""
-    require_cylinder(cylinder)
-    if basis not in ("mixed", "real"):
-        raise ModelError(f"There is no basis {basis!r}. Use 'mixed' or 'real'.")
+    require_basis(basis)
+    products, terms, rings = wrap(products, cylinder)
     Ly = cylinder.Ly
-    check_ring_closes(products, Ly)
-    terms = merge(canonical(products, Ly))
-    if cylinder.twist:
-        _check_twist_is_defined(merge(canonical(products)))
-        products = list(twisted(products, parse_real(cylinder.twist, "twist"), Ly))
-        terms = merge(canonical(products, Ly))
-    rings = find_rings(terms, cylinder)
     check_size(terms, Ly, rings or 1, len(orbitals), basis)
 
     grid = Grid(Ly, rings, cylinder.finite, basis, noise_of(term.coefficient for term in products))
@@ -53,15 +44,6 @@ def lay_out(products: Sequence[Term], orbitals: tuple[str, ...], cylinder: Cylin
     symmetries = find_symmetries(couplings, orbitals, K_modulus)
     chain = Chain(Ly, rings or 1, cylinder.finite, basis, cylinder.twist, order, orbitals, *symmetries)
     return build(strands, chain, grid.noise)
-
-
-def _check_twist_is_defined(terms: Sequence[Term]) -> None:
-    for term in terms:
-        if sum(operator.created for operator in term.operators):
-            raise ModelError(
-                f"A twist needs a conserved particle number, which {monomial_text(term)} changes. "
-                "Use twist=0, or remove the pairing."
-            )
 
 
 def _check_hermitian(products: Sequence[Term], couplings: Couplings, grid: Grid) -> None:

@@ -19,6 +19,7 @@ from .mpo import MPO
 from .network import NO_STRAND, PARTS, Network
 from .notation import with_decimals
 from .parameters import Params, parse_params, substitute
+from .phrases import counted
 from .rotate import rotate
 from .terms import Monomial
 from .trim import alive, trim
@@ -215,7 +216,7 @@ class Machine:
         chain = self.chain
         free = f", free parameters {', '.join(map(str, self.parameters))}" if self.parameters else ""
         return (
-            f"<Machine ({', '.join(self.passes) or 'raw'}): Ly={chain.Ly}, {chain.rings} rings, "
+            f"<Machine ({', '.join(self.passes) or 'raw'}): Ly={chain.Ly}, {counted(chain.rings, 'ring')}, "
             f"{chain.basis} basis, D≤{max(self.bond_dims)}{free}>"
         )
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .chain import Chain, Site
+from .chain import Chain, Site, summary
 from .errors import ModelError
 
 if TYPE_CHECKING:
@@ -146,9 +146,5 @@ class MPO:
             )
 
     def __repr__(self) -> str:
-        chain = self.chain
-        return (
-            f"<MPO of {'a finite' if chain.finite else 'an infinite'} cylinder: Ly={chain.Ly}, "
-            f"{chain.rings} rings, {chain.basis} basis, D≤{max(self.bond_dims)}, {self.dtype}, "
-            f"charges {', '.join(self.charges)}>"
-        )
+        charges = ", ".join(self.charges)
+        return f"<MPO of {summary(self.chain)}, D≤{max(self.bond_dims)}, {self.dtype}, charges {charges}>"

@@ -5,18 +5,17 @@ from dataclasses import replace
 
 from .algebra import as_expression
 from .build import build
-from .chain import Chain
+from .chain import Chain, find_orbital
 from .emit import emit
 from .errors import ModelError
 from .limits import check_size, check_term
 from .minimize import minimize
 from .mpo import MPO
 from .notation import monomial_text
-from .parameters import did_you_mean
 from .precision import noise_of, precisely
 from .rotate import rotate
 from .strands import Grid, Strand, make_strands
-from .terms import Monomial, Term, canonical
+from .terms import Monomial, Term, canonical, rings_of
 from .trim import trim
 
 
@@ -32,9 +31,7 @@ def compile_observable(expr: object, chain: Chain) -> tuple[int, MPO]:
     expression = as_expression(expr)
     for term in expression.products:
         _check(term, chain)
-    rings = [(term.x or 0) + operator.dx for term in expression.products for operator in term.operators] or [
-        0
-    ]
+    rings = rings_of(expression.products) or [0]
     first, count = min(rings), max(rings) - min(rings) + 1
     terms = [
         # Constants, including those that contractions leave, go on the first ring.
@@ -58,11 +55,7 @@ def _check(term: Term, chain: Chain) -> None:
     for operator in term.operators:
         if term.x is None or term.y is None:
             raise ModelError(f"{name} is not at a definite place. Use integer coordinates, as in c.n(0, 0).")
-        if operator.orbital not in chain.orbitals:
-            raise ModelError(
-                f"There is no orbital {operator.orbital!r}.{did_you_mean(operator.orbital, chain.orbitals)} "
-                f"The orbitals are {', '.join(chain.orbitals)}."
-            )
+        find_orbital(chain, operator.orbital)
         if chain.finite and not 0 <= term.x + operator.dx < chain.rings:
             raise ModelError(f"{name} lies outside the cylinder. Use x from 0 to {chain.rings - 1}.")
 
@@ -78,7 +71,7 @@ def _is_neutral(operators: Monomial, chain: Chain) -> bool:
 
 
 def _conserving_momentum(strands: Sequence[Strand], chain: Chain) -> list[Strand]:
-    modulus = dict(zip(chain.charges, chain.moduli, strict=True)).get("K", 1)
+    modulus = chain.K_modulus
     return [
         strand._replace(
             closing={

@@ -1,13 +1,13 @@
 """Check the values given for the parameters of a Hamiltonian, and substitute them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any
 
 import sympy as sp
 
 from .errors import ModelError
 from .notation import monomial_text
+from .phrases import did_you_mean
 from .terms import Term, x, y
 from .values import parse_number
 
@@ -39,13 +39,6 @@ def parse_params(parameters: Sequence[sp.Symbol], params: Params | None) -> dict
         if str(symbol) in values:
             _check_assumptions(symbol, values[str(symbol)])
     return values
-
-
-def did_you_mean(name: str, names: Iterable[str]) -> str:
-    """A sentence that suggests the closest of `names`, or nothing if none is close."""
-    by_lower_case = {candidate.lower(): candidate for candidate in names}
-    matches = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
-    return f" Did you mean {by_lower_case[matches[0]]!r}?" if matches else ""
 
 
 def substitute(terms: Iterable[Term], values: Mapping[Any, sp.Expr]) -> tuple[Term, ...]:

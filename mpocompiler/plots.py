@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
+from .chain import find_orbital
 from .errors import ModelError
 
 if TYPE_CHECKING:
@@ -94,13 +95,13 @@ def spectrum(
     charge = ("parity" if "N" not in names else "N") if charge is None else charge
     if charge not in names:
         raise ModelError(f"The levels cannot be coloured by {charge!r}. Choose from {', '.join(names)}.")
-    levels = state.entanglement_spectrum((chain.rings // 2 if chain.finite else 0) if ring is None else ring)
+    levels = state.entanglement_spectrum(chain.middle if ring is None else ring)
     lowest = levels["level"][0]
     top = lowest + 10 if highest is None else float(parse_real(highest, "highest"))
     if top < lowest:
         raise ModelError(f"No level lies below {top:g}. Choose `highest` above the lowest, {lowest:.3g}.")
     shown = levels[levels["level"] <= top]
-    modulus = dict(zip(chain.charges, chain.moduli, strict=True)).get("K", 1)
+    modulus = chain.K_modulus
     first = _first_momentum(modulus) if leftmost is None else parse_integer(leftmost, "leftmost")
 
     ax, values, name = _axes(ax), np.unique(shown[charge]), _plain(charge)
@@ -251,9 +252,7 @@ def _orbitals(state: "State", orbital: str | None) -> tuple[list[int], str]:
     names, name = state.chain.orbitals, getattr(orbital, "name", orbital)
     if name is None:
         return list(range(len(names))), ", all orbitals" if names[1:] else ""
-    if name not in names:
-        raise ModelError(f"The state has no orbital {name!r}. Choose from {', '.join(names)}.")
-    return [names.index(name)], f", orbital {_plain(name)}"
+    return [find_orbital(state.chain, name)], f", orbital {_plain(name)}"
 
 
 def _first_momentum(modulus: int) -> int:

@@ -101,7 +101,7 @@ def total(values: Iterable[Number], noise: Decimal) -> Number:
     return clean(result, noise, size)
 
 
-def unit_root(step: int, steps: int) -> Number:
+def turn(step: int, steps: int) -> Number:
     """exp(2πi step / steps)."""
     with mpmath.workdps(DIGITS + 3):
         half_turns = mpmath.mpf(2 * step) / steps

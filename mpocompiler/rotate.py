@@ -24,9 +24,8 @@ def rotate(network: Network) -> Network:
 
     def having(role: Role, items: np.ndarray) -> np.ndarray:
         # R, F and the edges along them have strand -1.
-        return np.array([each.role is role for each in network.strands] + [role is Role.REAL])[
-            items["strand"]
-        ]
+        roles = [*(strand.role for strand in network.strands), Role.REAL]
+        return np.array([each is role for each in roles])[items["strand"]]
 
     # The two strands of a pair were traced alike, so their states come in the same order.
     cos, sin = (np.flatnonzero(having(role, network.states)) for role in (Role.FIRST, Role.SECOND))

@@ -48,6 +48,11 @@ class Term(NamedTuple):
         rings = [operator.dx for operator in self.operators]
         return max(rings, default=0) - min(rings, default=0)
 
+    @property
+    def created(self) -> int:
+        """The number of particles that the term adds."""
+        return sum(operator.created for operator in self.operators)
+
     def adjoint(self) -> "Term":
         """The Hermitian conjugate."""
         operators = tuple(each._replace(dagger=not each.dagger) for each in reversed(self.operators))
@@ -110,6 +115,11 @@ def anchorings(operators: Monomial, Ly: int | None) -> tuple[Monomial, list[tupl
 def translate(operators: Monomial, dx: int, dy: int, Ly: int | None) -> Monomial:
     """Move every operator by (dx, dy), wrapping around a ring of `Ly` sites if that is given."""
     return tuple(each._replace(dx=each.dx + dx, dy=_wrap(each.dy + dy, Ly)) for each in operators)
+
+
+def rings_of(terms: Iterable[Term]) -> list[int]:
+    """The ring of each operator, for terms at a fixed x."""
+    return [(term.x or 0) + operator.dx for term in terms for operator in term.operators]
 
 
 def _wrap(height: int, Ly: int | None) -> int:

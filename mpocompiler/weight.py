@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from .precision import Number, clean, evaluate, total, unit_root
+from .precision import Number, clean, evaluate, total, turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +68,18 @@ ONE = Weight(Decimal(1), sp.Integer, (1,))
 
 @lru_cache(maxsize=4096)
 def phase(step: int, Ly: int) -> Weight:
+    """The weight exp(2πi step / Ly)."""
+    return Weight(turn(shortest(step, Ly), Ly), unit_root, (step, Ly))
+
+
+def unit_root(step: int, Ly: int) -> sp.Expr:
     """exp(2πi step / Ly), written with an angle from -π to π."""
-    step = (step + Ly // 2) % Ly - Ly // 2
-    return Weight(unit_root(step, Ly), _exponential, (step, Ly))
+    return sp.exp(2 * sp.pi * sp.I * sp.Rational(shortest(step, Ly), Ly))
 
 
-def _exponential(step: int, Ly: int) -> sp.Expr:
-    return sp.exp(2 * sp.pi * sp.I * sp.Rational(step, Ly))
+def shortest(step: int, Ly: int) -> int:
+    """The number in (-Ly/2, Ly/2] that equals `step` modulo Ly."""
+    return Ly // 2 - (Ly // 2 - step) % Ly
 
 
 def _part(scalar: sp.Expr, index: int) -> sp.Expr:

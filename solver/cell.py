@@ -54,7 +54,7 @@ class Cell:
             operator.holding(tensors[i] * (gauges[i + 1] / gauges[i][:, None])[:, :, None, None])
             for i, operator in enumerate(operators)
         ]
-        middle = chain.rings // 2 * chain.ring_size or len(tensors) // 2
+        middle = chain.middle * chain.ring_size or len(tensors) // 2
         return cls(balanced * repeats, constant * repeats, scale, reach, middle)
 
 

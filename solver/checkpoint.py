@@ -13,6 +13,7 @@ from ..chain import Chain
 from ..errors import ModelError
 from ..files import PathLike, read_hdf5, remove_leftovers, restore_chain, store_chain, write_hdf5
 from ..mpo import MPO
+from ..phrases import assignments
 from . import storage
 from .filling import Filling
 from .initial import chain_differences, sector_difference
@@ -78,7 +79,7 @@ class Checkpoint:
         charges = dict(zip(chain.charges, total.tolist(), strict=True))
         difference = difference or sector_difference(chain, charges, filling, fixed)
         if not difference and (free := [name for name in log.chosen if name not in [*chosen, "N"]]):
-            given = ", ".join(f"{name}={charges[name]}" for name in free)
+            given = assignments({name: charges[name] for name in free})
             difference = f"{given} by choice, which this call leaves open (name it to resume)"
         if not difference and chi < min(log.chi, log.history[-1].chi if log.history else 0):
             difference = f"chi={log.history[-1].chi}, more than the {chi} asked for"

@@ -11,6 +11,7 @@ from ..chain import Chain
 from ..errors import ModelError
 from ..files import PathLike
 from ..mpo import MPO
+from ..phrases import assignments
 from .cell import Cell
 from .filling import Filling, Occupancy, occupancy
 from .options import whole_number
@@ -23,16 +24,16 @@ Initial = State | Result | PathLike | Sequence[int] | np.ndarray | None
 
 def fixed_charges(chain: Chain, K: int | None, parity: int | None) -> dict[str, int]:
     """The charges with a modulus that the user has chosen."""
-    moduli, fixed = dict(zip(chain.charges, chain.moduli, strict=True)), {}
+    fixed = {}
     if K is not None:
         K = whole_number(K, "K")
-        if "K" in moduli:
-            fixed["K"] = K % moduli["K"]
+        if "K" in chain.charges:
+            fixed["K"] = K % chain.K_modulus
         elif chain.Ly > 1:
             reason = "in the real basis" if chain.basis == "real" else "for this H, which breaks the symmetry"
             raise ModelError(f"K is not a conserved charge {reason}. Leave out `K`.")
     if parity is not None:
-        if "parity" not in moduli:
+        if "parity" not in chain.charges:
             raise ModelError("H has no pairing, so `filling` fixes the parity. Leave out `parity`.")
         if (parity := whole_number(parity, "parity")) not in (0, 1):
             raise ModelError(f"parity is 0 for even and 1 for odd, not {parity}.")
@@ -58,10 +59,8 @@ def product_starts(mpo: MPO, filled: Occupancy, fixed: Mapping[str, int]) -> lis
     if chosen := [state for state in states if fixed.items() <= state.charges.items()]:
         return chosen
     possible = sorted({tuple(state.charges[name] for name in fixed) for state in states})
-    raise ModelError(
-        f"No state at this filling has {_text(fixed)}. Choose from "
-        f"{'; '.join(_text(dict(zip(fixed, values, strict=True))) for values in possible)}, or leave it out."
-    )
+    choices = "; ".join(assignments(dict(zip(fixed, values, strict=True))) for values in possible)
+    raise ModelError(f"No state at this filling has {assignments(fixed)}. Choose from {choices}, or leave it out.")
 
 
 def given_start(chain: Chain, initial: Initial, filling: Filling, fixed: Mapping[str, int]) -> State:
@@ -90,7 +89,9 @@ def sector_difference(
 ) -> str:
     """How the `charges` of a cell differ from the options, or nothing."""
     if not fixed.items() <= charges.items():
-        return f"{_text({name: charges[name] for name in fixed})} where {_text(fixed)} is asked for"
+        return (
+            f"{assignments({name: charges[name] for name in fixed})} where {assignments(fixed)} is asked for"
+        )
     if filling is None:
         return ""
     filled = occupancy(chain, filling)
@@ -100,7 +101,7 @@ def sector_difference(
     numbers = np.linalg.lstsq(weights.T, [charges[chain.charges[i]] for i in columns])[0]
     if all(round(numbers[list(pool)].sum()) * filled.repeats == number for pool, number in filled.pools):
         return ""
-    return f"{_text(charges)} in {chain.rings} rings, which is not filling={filling}"
+    return f"{assignments(charges)} in {chain.rings} rings, which is not filling={filling}"
 
 
 def chain_differences(found: Chain, wanted: Chain) -> str:
@@ -137,7 +138,3 @@ def _from_occupations(chain: Chain, initial: object) -> State:
             f"order ({len(chain.sites)} sites, {chain.ring_size} to a ring), not {initial!r:.80}."
         )
     return State.product(replace(chain, rings=rings), occupations.astype(int))
-
-
-def _text(charges: Mapping[str, int]) -> str:
-    return ", ".join(f"{name}={value}" for name, value in charges.items())

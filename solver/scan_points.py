@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..chain import require_basis
 from ..cylinder import Cylinder
 from ..errors import ModelError
 from ..hamiltonian import Hamiltonian
-from ..parameters import Params, did_you_mean, parse_params
+from ..parameters import Params, parse_params
+from ..phrases import assignments, did_you_mean
 from ..values import parse_real
 from .checkpoint import fingerprint
 from .options import TOL, Options, whole_number
@@ -74,8 +76,7 @@ def points_of(
     """The points of `grid`. Whatever can be checked without compiling is checked here."""
     if not isinstance(H, Hamiltonian) or not isinstance(cylinder, Cylinder):
         raise ModelError("A scan compiles each point itself. Call scan(H, Cylinder(Ly=...), grid, ...).")
-    if basis not in ("mixed", "real"):
-        raise ModelError(f'There is no basis {basis!r}. Use "mixed" or "real".')
+    require_basis(basis)
     for name in options.keys() - _DEFAULTS.keys():
         raise ModelError(
             f"A scan has no option {name!r}.{did_you_mean(name, _DEFAULTS)} Besides its own, it takes "
@@ -167,7 +168,7 @@ def _content(initial: Any) -> object:
 def _cell(value: Any) -> int | float | str | None:
     """`value` for the table: a plain number where it is a real one."""
     if isinstance(value, dict):
-        return " ".join(f"{name}={each}" for name, each in value.items())
+        return assignments(value, " ")
     if isinstance(value, list):
         return " ".join(map(str, value))
     if not isinstance(value, sp.Expr):

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..files import PathLike, atomic_write
+from ..phrases import assignments
 from .options import whole_number
 from .result import Result
 
@@ -214,12 +215,12 @@ def _columns(
         "status": status,
         "energy_per_site": float(outcome.energy_per_site),
         "energy": float(outcome.energy),
-        "entropy": float(state.entropy(outcome.rings // 2 if state.chain.finite else 0)),
+        "entropy": float(state.entropy(state.chain.middle)),
         "truncation": float(history.truncation[-1]),
         "converged": outcome.converged,
         "K": outcome.K,
         "rings": outcome.rings,
-        "charges": " ".join(f"{name}={value}" for name, value in state.charges.items()),
+        "charges": assignments(state.charges, " "),
         "sweeps": len(history),
         "seconds": round(float(history.seconds.sum()), 3),
         "message": " ".join(outcome.problems),

@@ -11,6 +11,7 @@ from ..errors import ModelError
 from ..files import PathLike, package_version
 from ..memory import require_memory
 from ..mpo import MPO
+from ..phrases import assignments
 from .cell import Cell
 from .checkpoint import Checkpoint, Saved
 from .convergence import MISFIT
@@ -191,14 +192,14 @@ def _result(mpo: MPO, run: Run, state: State, energy: float, problems: list[str]
         notes.append(f"The MPO's cell was repeated {repeats} times, to {run.chain.rings} rings.")
     numbers = [name for name in state.charges if name.startswith("N_")]
     if len(numbers) > 1 and not set(numbers) <= set(run.log.chosen):
-        split = ", ".join(f"{name}={state.charges[name]}" for name in numbers)
+        split = assignments({name: state.charges[name] for name in numbers})
         notes.append(
             f"The particles were shared as {split}. To try another split, give `filling` by orbital."
         )
     if rivals := [sector for sector in run.log.sectors[1:] if not sector["beaten"]]:
         own = state.charges.items()
         names = (
-            ", ".join(f"{k}={v}" for k, v in each["charges"].items() if (k, v) not in own) for each in rivals
+            assignments(dict(item for item in each["charges"].items() if item not in own)) for each in rivals
         )
         notes.append(
             f"The sectors {'; '.join(names)} were too close to this one to rank at chi={rivals[0]['chi']}. "

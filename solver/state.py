@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..chain import Chain
+from ..chain import Chain, summary
 from ..errors import ModelError
 from ..files import PathLike, read_hdf5, restore_array, restore_chain, store_array, store_chain, write_hdf5
+from ..phrases import assignments
 from . import storage, transfer
 from .canonical import cell_charge, entropy, repeated
 from .expectation import expectation, stretched
@@ -166,7 +167,7 @@ class State:
                 weighted = (Tensor.diagonal(tensor.left, values, self.dtype) @ tensor).middle_norms()
                 out[site.ring, site.label, chain.orbitals.index(site.orbital)] = weighted[1] ** 2
             return out
-        period = Ly // dict(zip(chain.charges, chain.moduli, strict=True)).get("K", 1)
+        period = Ly // chain.K_modulus
         for ring, orbital in np.ndindex(chain.rings, len(chain.orbitals)):
             c = Fermion(chain.orbitals[orbital])
             if basis == "real":
@@ -228,11 +229,7 @@ class State:
             return restore_state(file) if "state" in file else state_of_window(file)
 
     def __repr__(self) -> str:
-        chain, charges = self.chain, ", ".join(f"{name}={value}" for name, value in self.charges.items())
-        return (
-            f"<State of {'a finite' if chain.finite else 'an infinite'} cylinder: Ly={chain.Ly}, "
-            f"{chain.rings} rings, {chain.basis} basis, chi={max(self.bond_dims)}, {charges}>"
-        )
+        return f"<State of {summary(self.chain)}, chi={max(self.bond_dims)}, {assignments(self.charges)}>"
 
 
 def _real_if_close(values: complex | Sequence[Any]) -> np.ndarray:

@@ -13,7 +13,7 @@ from typing import Any
 from ..errors import ModelError
 from ..hamiltonian import Hamiltonian
 from ..models import MODELS
-from ..parameters import did_you_mean
+from ..phrases import did_you_mean
 
 #: The file runs under this name, so that its `if __name__ == "__main__":` block does not.
 _MODULE = "mpoc_model"

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Argument
 
+from ..phrases import assignments
 from . import options
-from .terminal import assignments, say, say_json, say_table
+from .terminal import say, say_json, say_table
 
 
 def models(

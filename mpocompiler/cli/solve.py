@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ..errors import ModelError
+from ..phrases import assignments, counted
 from . import options, parsing
 from .hints import with_flags
 from .interrupts import ending_cleanly
 from .outputs import HDF5, check_output
-from .terminal import assignments, counted, describe, live, note, say, say_json, say_table
+from .terminal import describe, live, note, say, say_json, say_table
 
 if TYPE_CHECKING:
     from ..mpo import MPO
@@ -136,7 +137,7 @@ def _run(mpo: "MPO", checkpoint: Path | None, quiet: bool, arguments: dict[str, 
 
 def _report(result: "Result", stderr: bool) -> None:
     state, last, finite = result.state, result.history[-1], result.state.chain.finite
-    rings, cut = counted(result.rings, "ring"), result.rings // 2 if finite else 0
+    rings, cut = counted(result.rings, "ring"), state.chain.middle
     rows = [
         ("energy per site", f"{result.energy_per_site:.10f}"),
         ("energy", f"{result.energy:.10f} {'in all' if finite else 'per cell of'} {rings}"),

@@ -3,9 +3,11 @@
 import io
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+
+from ..phrases import assignments, counted
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -89,16 +91,6 @@ def live(waiting: str, *, quiet: bool) -> Iterator[Callable[[str, object], None]
             yield show
         finally:
             keep()
-
-
-def assignments(values: Mapping[str, object]) -> str:
-    """Text such as "N=6, K=3"."""
-    return ", ".join(f"{name}={value}" for name, value in values.items())
-
-
-def counted(count: int, noun: str) -> str:
-    """Text such as "1 ring" or "3 rings"."""
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def describe(model: str, mpo: "MPO") -> str:

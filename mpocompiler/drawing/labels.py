@@ -16,8 +16,8 @@ from ..symbolic.coefficients import split, tidy
 from ..symbolic.matrix import SPIN_NAMES
 from ..symbolic.paths import Paths, add_up
 from ..symbolic.sites import weight_on
-from ..symbolic.sums import shortest, unit_root
 from ..terms import Term, x
+from ..weight import shortest, unit_root
 from . import colours
 from .diagram import Node
 from .weights import FLAT, Wave, WeightWriter, join_sum

@@ -13,7 +13,7 @@ from sympy.printing.str import StrPrinter
 
 from ..names import unused, visible
 from ..symbolic.coefficients import split
-from ..symbolic.sums import shortest
+from ..weight import shortest
 
 _TOLERANCE = 1e-12
 

@@ -3,25 +3,19 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
 from ..algebra import Expression
-from ..cell import check_ring_closes, find_rings
-from ..couplings import twisted
-from ..cylinder import Cylinder, require_cylinder
-from ..errors import ModelError
+from ..cylinder import Cylinder
 from ..names import latex, latex_name, unused, visible
 from ..notation import with_decimals
-from ..parameters import Params, free_parameters, parse_params, substitute
-from ..terms import Term, canonical, merge, x, y
-from ..values import parse_real
+from ..parameters import free_parameters
+from ..terms import Term, x, y
+from ..wrapping import wrap
 from .expansion import expand
 from .sums import Factor, MomentumSum, momentum_sums
-
-if TYPE_CHECKING:
-    from ..hamiltonian import Hamiltonian
 
 
 class _Style(NamedTuple):
@@ -66,21 +60,6 @@ class MixedHamiltonian:
     terms: tuple[Term, ...]
     #: The length of a finite cylinder; None for an infinite one.
     rings: int | None
-
-    @classmethod
-    def of(cls, hamiltonian: "Hamiltonian", cylinder: Cylinder, params: Params | None) -> "MixedHamiltonian":
-        """The transform of `hamiltonian`, with values for the parameters that `params` names."""
-        products = substitute(hamiltonian.expr.products, parse_params(hamiltonian.parameters, params))
-        require_cylinder(cylinder)
-        if cylinder.twist and any(sum(each.created for each in term.operators) for term in products):
-            raise ModelError("A twist needs a conserved particle number. Use twist=0, or remove the pairing.")
-        check_ring_closes(products, cylinder.Ly)
-        twist = parse_real(cylinder.twist, "twist")
-        terms = merge(canonical(twisted(products, twist, cylinder.Ly), cylinder.Ly))
-        rings = find_rings(terms, cylinder)
-        if not cylinder.finite or rings is None:
-            return cls(cylinder, terms, None)
-        return cls(cylinder, tuple(term for term in terms if term.span < rings), rings)
 
     @cached_property
     def L(self) -> sp.Symbol:
@@ -167,6 +146,14 @@ class MixedHamiltonian:
             )
             definitions.append(f"{n} = {style.sum.format(style.scalar(k))} {creator} {annihilator}")
         return definitions
+
+
+def transform(products: Sequence[Term], cylinder: Cylinder) -> MixedHamiltonian:
+    """The sum of `products` in mixed space."""
+    _, terms, rings = wrap(products, cylinder)
+    if not cylinder.finite or rings is None:
+        return MixedHamiltonian(cylinder, terms, None)
+    return MixedHamiltonian(cylinder, tuple(term for term in terms if term.span < rings), rings)
 
 
 def _scalar(scalar: sp.Expr, style: _Style) -> Sequence[str]:

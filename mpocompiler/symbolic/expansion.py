@@ -10,8 +10,9 @@ import sympy as sp
 from .. import fourier
 from ..errors import ModelError
 from ..terms import Monomial, Term, normal_order
+from ..weight import unit_root
 from .coefficients import tidy
-from .sums import harmonics, unit_root
+from .sums import harmonics
 
 MAX_TERMS = 200_000
 

@@ -9,12 +9,11 @@ import numpy as np
 import sympy as sp
 
 from ..algebra import Expression
-from ..chain import Chain
+from ..chain import Chain, find_orbital
 from ..errors import ModelError
 from ..jordan_wigner import SiteOperator, moves
 from ..limits import MAX_RANGE
 from ..network import Network
-from ..parameters import did_you_mean
 from ..terms import Operator, x
 from .coefficients import tidy
 from .sites import edges_on, parse_site, weight_on
@@ -100,11 +99,8 @@ def _parse(string: object, network: Network) -> tuple[tuple[int, bool], ...]:
 
 
 def _site(operator: Operator, ring: int, label: int, chain: Chain) -> int:
-    if operator.orbital not in chain.orbitals:
-        hint = did_you_mean(operator.orbital, chain.orbitals)
-        raise ModelError(f"H has no orbital {operator.orbital!r}.{hint} Use one of {list(chain.orbitals)}.")
     within = chain.order.index((label + operator.dy) % chain.Ly) * len(chain.orbitals)
-    return (ring + operator.dx) * chain.ring_size + within + chain.orbitals.index(operator.orbital)
+    return (ring + operator.dx) * chain.ring_size + within + find_orbital(chain, operator.orbital)
 
 
 def _transform(factors: tuple[tuple[int, bool], ...], chain: Chain) -> tuple[dict[int, SiteOperator], int]:

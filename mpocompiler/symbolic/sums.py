@@ -17,6 +17,7 @@ from sympy.combinatorics import Permutation
 
 from ..names import unused
 from ..terms import Monomial, Term, canonical, merge, y
+from ..weight import shortest, unit_root
 from .coefficients import tidy, with_cosines
 
 #: A coefficient with more harmonics in y than this, or with all of them, keeps its sum over y.
@@ -95,16 +96,6 @@ def harmonics(term: Term, Ly: int) -> dict[int, sp.Expr]:
         for K in range(Ly)
     }
     return {K: mean for K, mean in means.items() if mean != 0}
-
-
-def unit_root(step: int, Ly: int) -> sp.Expr:
-    """exp(2πi step / Ly)."""
-    return sp.exp(2 * sp.pi * sp.I * sp.Rational(shortest(step, Ly), Ly))
-
-
-def shortest(step: int, Ly: int) -> int:
-    """The number in (-Ly/2, Ly/2] that equals `step` modulo Ly."""
-    return Ly // 2 - (Ly // 2 - step) % Ly
 
 
 def _reading_order(key: tuple[_Shape, int | None]) -> tuple[object, ...]:

@@ -7,7 +7,7 @@ from compiler_cases import HOFSTADTER, PARAMS, c, finite, plus_conjugate
 
 import mpocompiler as mc
 from mpocompiler import x, y
-from mpocompiler.cell import find_period
+from mpocompiler.period import find_period
 
 
 def hopping(coefficient):
