@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .algebra import Expression as Expression
     from .algebra import Fermion as Fermion
-    from .bands import Bands as Bands
+    from .bands.structure import Bands as Bands
     from .cylinder import Cylinder as Cylinder
     from .errors import ModelError as ModelError
-    from .exports.openfermion_import import from_openfermion as from_openfermion
     from .hamiltonian import Hamiltonian as Hamiltonian
     from .machine import Machine as Machine
     from .mpo import MPO as MPO
+    from .openfermion_import import from_openfermion as from_openfermion
     from .terms import x as x
     from .terms import y as y
 
 # Each name is imported on first use, so that the command line and the solver start without sympy.
 _EXPORTS = {
-    "Bands": "bands",
+    "Bands": "bands.structure",
     "Cylinder": "cylinder",
     "Expression": "algebra",
     "Fermion": "algebra",
@@ -26,7 +26,7 @@ _EXPORTS = {
     "MPO": "mpo",
     "Machine": "machine",
     "ModelError": "errors",
-    "from_openfermion": "exports.openfermion_import",
+    "from_openfermion": "openfermion_import",
     "x": "terms",
     "y": "terms",
 }

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from .elimination import accumulate
+from .entries import Entries
 from .errors import ModelError
 from .jordan_wigner import SiteOperator
-from .mpo import MPO, Entries
+from .mpo import MPO
 from .network import Network
 from .precision import Number, clean, precisely
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from .algebra import Expression
     from .drawing.diagram import Diagram
-    from .files import PathLike
+    from .files.atomic import PathLike
     from .hamiltonian import Hamiltonian
 
 _PASSES = {"trim": trim, "to_real": rotate, "minimize": minimize}

@@ -3,27 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .chain import Chain, Site, summary
+from .entries import Entries
 from .errors import ModelError
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-    from .files import PathLike
-
-
-class Entries(NamedTuple):
-    """The non-zero numbers of one site's tensor: `W[left, right, bra, ket] = value`, each index once."""
-
-    left: np.ndarray
-    right: np.ndarray
-    bra: np.ndarray
-    ket: np.ndarray
-    value: np.ndarray
+    from .files.atomic import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,12 +122,12 @@ class MPO:
 
         save(self, path)
 
-    @staticmethod
-    def load(path: "PathLike") -> "MPO":
+    @classmethod
+    def load(cls, path: "PathLike") -> "MPO":
         """Read and validate a file that `save` wrote. Its content, not its name, tells the format."""
         from .exports.storage import load
 
-        return load(path)
+        return load(cls, path)
 
     def _require_finite(self, method: str) -> None:
         if not self.chain.finite:

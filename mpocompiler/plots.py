@@ -11,7 +11,7 @@ from .chain import find_orbital
 from .errors import ModelError
 
 if TYPE_CHECKING:
-    from .bands import Bands
+    from .bands.structure import Bands
     from .cylinder import Cylinder
     from .solver import Pump, Result, State
 

@@ -3,7 +3,8 @@
 from .footprint import estimate_memory
 from .pumping import Pump, pump
 from .result import Result, Sweep
-from .scanning import Scan, scan
+from .scanning.driver import scan
+from .scanning.table import Scan
 from .solve import dmrg, idmrg
 from .state import State
 

@@ -5,30 +5,29 @@ import os
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..chain import Chain
 from ..errors import ModelError
-from ..files import PathLike, read_hdf5, remove_leftovers, restore_chain, store_chain, write_hdf5
+from ..files.atomic import PathLike, remove_leftovers
+from ..files.chains import restore_chain, store_chain
+from ..files.hdf5 import read_hdf5, restore_json, store_json, write_hdf5
 from ..mpo import MPO
 from ..phrases import assignments
 from . import storage
 from .filling import Filling
+from .infinite import window_type
 from .initial import chain_differences, sector_difference
-from .result import Result, Sweep, restore_json, store_json, store_result
-from .run import Log, Run, window_type
+from .result import Result, Sweep, store_result
+from .run import Log, Run
 from .state import State
 from .sweeps import Snapshot
 from .tensors import reduced
 
-if TYPE_CHECKING:
-    import h5py
-
 #: Sweeps go by without a checkpoint where writing would take more than this fraction of the time.
 WRITING_SHARE = 0.1
-_PARTS = ("centre", "behind", "near", "far", "previous")
 
 
 def fingerprint(mpo: MPO) -> str:
@@ -68,7 +67,7 @@ class Checkpoint:
             return None
         with read_hdf5(self.path, "checkpoint", storage.VERSION) as file:
             chain, content = restore_chain(file), restore_json(file, "run")
-            snapshot = _restore_window(file, chain)
+            snapshot = storage.restore_window(file, chain)
             log = Log(
                 **content["log"] | {"history": [Sweep(*record) for record in content["log"]["history"]]}
             )
@@ -111,40 +110,9 @@ class Checkpoint:
             return
         with write_hdf5(self.path, "checkpoint", storage.VERSION) as file:
             store_json(file, "run", self._identity | {"options": asdict(run.options), "log": asdict(run.log)})
-            snapshot, group = run.window.snapshot(), file.create_group("window")
-            storage.store_tensors(group, snapshot.tensors)
-            for name in _PARTS:
-                if tensor := getattr(snapshot, name):
-                    storage.store_tensor(group, name, tensor)
+            storage.store_window(file, run.window.snapshot())
             if result:
                 store_result(file, result)
             else:
                 store_chain(file, run.chain)
         self._next_write = started + (time.perf_counter() - started) / WRITING_SHARE
-
-
-def _restore_window(file: "h5py.Group", chain: Chain) -> Snapshot:
-    group = file["window"]
-    parts = {name: storage.restore_tensor(group[name], chain) for name in _PARTS[: 4 if chain.finite else 5]}
-    window = Snapshot(storage.restore_tensors(group, chain), **parts)
-    chained = [
-        window.behind,
-        window.behind,
-        window.centre,
-        window.near,
-        window.near,
-        *window.tensors,
-        window.far,
-    ]
-    for first, second in zip(chained, [*chained[1:], window.far], strict=True):
-        storage.require_joined(first, second)
-    if window.previous:
-        storage.require_joined(window.behind, window.previous)
-        storage.require_joined(window.previous, window.far)
-    return window
-
-
-def state_of_window(file: "h5py.Group") -> State:
-    """The state in the checkpoint of a run that has not ended."""
-    chain = restore_chain(file)
-    return State(chain, *window_type(chain).leave(_restore_window(file, chain)))

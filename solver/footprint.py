@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..chain import Chain
-from ..files import PathLike
+from ..files.atomic import PathLike
 from ..mpo import MPO
 from .filling import Filling, occupancy, species
 from .options import TOL, Chi, Options

@@ -14,6 +14,7 @@ that match those ahead of it, so joining afterwards would interleave three runs 
 
 import numpy as np
 
+from ..chain import Chain
 from .blocks import svd
 from .canonical import (
     GAUGE_SITES,
@@ -101,6 +102,11 @@ class InfiniteWindow(Window):
         tally.energy += energy / 2
         tally.entropy = entropy_of(centre)
         tally.mismatch = max(tally.mismatch, _mismatch(self.previous, centre))
+
+
+def window_type(chain: Chain) -> type[Window]:
+    """The kind of window that solves `chain`."""
+    return Window if chain.finite else InfiniteWindow
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..chain import Chain
 from ..errors import ModelError
-from ..files import PathLike
+from ..files.atomic import PathLike
 from ..mpo import MPO
 from ..phrases import assignments
 from .cell import Cell
@@ -60,7 +60,9 @@ def product_starts(mpo: MPO, filled: Occupancy, fixed: Mapping[str, int]) -> lis
         return chosen
     possible = sorted({tuple(state.charges[name] for name in fixed) for state in states})
     choices = "; ".join(assignments(dict(zip(fixed, values, strict=True))) for values in possible)
-    raise ModelError(f"No state at this filling has {assignments(fixed)}. Choose from {choices}, or leave it out.")
+    raise ModelError(
+        f"No state at this filling has {assignments(fixed)}. Choose from {choices}, or leave it out."
+    )
 
 
 def given_start(chain: Chain, initial: Initial, filling: Filling, fixed: Mapping[str, int]) -> State:

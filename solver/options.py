@@ -9,7 +9,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from ..errors import ModelError
-from ..files import PathLike
+from ..files.atomic import PathLike
 
 Chi = int | str | Iterable[int]
 

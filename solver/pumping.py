@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import ModelError
-from ..files import PathLike, package_version, read_json, write_json
+from ..files.atomic import PathLike
+from ..files.text import read_json, write_json
+from ..version import package_version
 from . import storage
 from .filling import Filling
 from .options import Chi

@@ -1,13 +1,13 @@
 """What a solve returns."""
 
-import json
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..errors import ModelError
-from ..files import PathLike, read_hdf5, restore_array, store_array, write_hdf5
+from ..files.atomic import PathLike
+from ..files.hdf5 import read_hdf5, restore_json, store_json, write_hdf5
 from . import storage
 from .state import State, restore_state, store_state
 
@@ -112,14 +112,6 @@ class Result:
 
 
 _PLAIN_FIELDS = [field.name for field in fields(Result) if field.name not in ("state", "history")]
-
-
-def store_json(group: "h5py.Group", name: str, content: Any) -> None:
-    store_array(group, name, np.frombuffer(json.dumps(content).encode(), np.uint8))
-
-
-def restore_json(group: "h5py.Group", name: str) -> Any:
-    return json.loads(restore_array(group, name).tobytes())
 
 
 def store_result(file: "h5py.Group", result: Result) -> None:

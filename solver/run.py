@@ -12,7 +12,7 @@ from .canonical import GAUGE_SITES
 from .cell import Cell
 from .convergence import Verdict, cat_warning
 from .expectation import energy
-from .infinite import InfiniteWindow
+from .infinite import window_type
 from .options import Options, spare_states
 from .result import Sweep
 from .state import State
@@ -27,10 +27,6 @@ SHAKE = 0.3
 #: Single precision is faster from this bond dimension on, and serves while a sweep gains this much per
 #: site, for at most so many sweeps at one chi.
 SINGLE_CHI, SINGLE_GAIN, SINGLE_SWEEPS = 200, 1e-6, 12
-
-
-def window_type(chain: Chain) -> type[Window]:
-    return Window if chain.finite else InfiniteWindow
 
 
 @dataclass

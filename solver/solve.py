@@ -8,20 +8,22 @@ import numpy as np
 
 from ..chain import Chain
 from ..errors import ModelError
-from ..files import PathLike, package_version
+from ..files.atomic import PathLike
 from ..memory import require_memory
 from ..mpo import MPO
 from ..phrases import assignments
+from ..version import package_version
 from .cell import Cell
 from .checkpoint import Checkpoint, Saved
 from .convergence import MISFIT
 from .filling import Filling, occupancy
 from .footprint import footprint
+from .infinite import window_type
 from .initial import Initial, chosen_charges, fixed_charges, given_start, product_starts
 from .options import TOL, Chi, Options, path_option
 from .quadratic import free_energy
 from .result import Result, as_records
-from .run import Progress, Run, window_type
+from .run import Progress, Run
 from .search import Competitor, search
 from .state import State
 from .tensors import VanishingState

@@ -5,7 +5,7 @@ import tempfile
 import numpy as np
 
 from ..errors import ModelError
-from ..files import PathLike
+from ..files.atomic import PathLike
 from .tensors import Tensor
 
 #: Tensors of fewer bytes stay in memory.

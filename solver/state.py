@@ -9,11 +9,14 @@ import numpy as np
 
 from ..chain import Chain, summary
 from ..errors import ModelError
-from ..files import PathLike, read_hdf5, restore_array, restore_chain, store_array, store_chain, write_hdf5
+from ..files.atomic import PathLike
+from ..files.chains import restore_chain, store_chain
+from ..files.hdf5 import read_hdf5, restore_array, store_array, write_hdf5
 from ..phrases import assignments
 from . import storage, transfer
 from .canonical import cell_charge, entropy, repeated
 from .expectation import expectation, stretched
+from .infinite import window_type
 from .options import whole_number
 from .tensors import Layout, Space, Tensor, reduced
 from .workspace import workspace
@@ -223,10 +226,11 @@ class State:
     @staticmethod
     def load(path: PathLike) -> "State":
         """Read the state from a state, result or checkpoint file."""
-        from .checkpoint import state_of_window
-
         with read_hdf5(path, ("state", "result", "checkpoint"), storage.VERSION) as file, workspace():
-            return restore_state(file) if "state" in file else state_of_window(file)
+            if "state" in file:
+                return restore_state(file)
+            chain = restore_chain(file)
+            return State(chain, *window_type(chain).leave(storage.restore_window(file, chain)))
 
     def __repr__(self) -> str:
         return f"<State of {summary(self.chain)}, chi={max(self.bond_dims)}, {assignments(self.charges)}>"

@@ -1,11 +1,13 @@
-"""Tensors and states inside HDF5 files. The format is described in docs/solver-files.md."""
+"""Tensors and windows inside HDF5 files. The format is described in docs/solver-files.md."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..chain import Chain
-from ..files import restore_array, store_array
+from ..files.hdf5 import restore_array, store_array
+from .sweeps import Snapshot
 from .tensors import Layout, Space, Tensor, reduced
 
 if TYPE_CHECKING:
@@ -13,9 +15,10 @@ if TYPE_CHECKING:
 
 #: The format version of state, result and checkpoint files.
 VERSION = 1
+_WINDOW_PARTS = ("centre", "behind", "near", "far", "previous")
 
 
-def store_tensor(parent: "h5py.Group", name: str, tensor: Tensor) -> None:
+def _store_tensor(parent: "h5py.Group", name: str, tensor: Tensor) -> None:
     group = parent.create_group(name)
     for leg, space in (("left", tensor.left), ("right", tensor.right)):
         store_array(group, leg, np.column_stack([space.dims, space.charges]))
@@ -23,7 +26,7 @@ def store_tensor(parent: "h5py.Group", name: str, tensor: Tensor) -> None:
     store_array(group, "data", tensor.data)
 
 
-def restore_tensor(group: "h5py.Group", chain: Chain) -> Tensor:
+def _restore_tensor(group: "h5py.Group", chain: Chain) -> Tensor:
     """Read a tensor. Kernels do not check their bounds, so all sizes are checked here."""
     moduli = np.array(chain.moduli, np.int64)
     left, right = (_space(_integers(group, leg, 1 + len(moduli)), moduli) for leg in ("left", "right"))
@@ -34,13 +37,14 @@ def restore_tensor(group: "h5py.Group", chain: Chain) -> Tensor:
 
 
 def store_tensors(parent: "h5py.Group", tensors: list[Tensor]) -> None:
+    """Store one tensor for each site."""
     for site, tensor in enumerate(tensors):
-        store_tensor(parent, f"tensors/{site}", tensor)
+        _store_tensor(parent, f"tensors/{site}", tensor)
 
 
 def restore_tensors(parent: "h5py.Group", chain: Chain) -> list[Tensor]:
     """Read one tensor for each site of `chain`, and check that they fit it and each other."""
-    tensors = [restore_tensor(parent[f"tensors/{site}"], chain) for site in range(len(chain.sites))]
+    tensors = [_restore_tensor(parent[f"tensors/{site}"], chain) for site in range(len(chain.sites))]
     for site, tensor in enumerate(tensors):
         if tensor.dtype.char not in "dD":
             raise ValueError(f"tensor {site} is not in double precision")
@@ -49,6 +53,30 @@ def restore_tensors(parent: "h5py.Group", chain: Chain) -> list[Tensor]:
         if site:
             require_joined(tensors[site - 1], tensor)
     return tensors
+
+
+def store_window(file: "h5py.Group", snapshot: Snapshot) -> None:
+    """Store the window of a run in a new group "window"."""
+    group = file.create_group("window")
+    store_tensors(group, snapshot.tensors)
+    for name in _WINDOW_PARTS:
+        if tensor := getattr(snapshot, name):
+            _store_tensor(group, name, tensor)
+
+
+def restore_window(file: "h5py.Group", chain: Chain) -> Snapshot:
+    """Read a window, and check that its parts fit together."""
+    group, names = file["window"], _WINDOW_PARTS[:-1] if chain.finite else _WINDOW_PARTS
+    parts = {name: _restore_tensor(group[name], chain) for name in names}
+    window = Snapshot(restore_tensors(group, chain), **parts)
+    behind, near, far = window.behind, window.near, window.far
+    # Both legs of an environment are one space, so each must also fit itself.
+    for first, second in pairwise([behind, behind, window.centre, near, near, *window.tensors, far, far]):
+        require_joined(first, second)
+    if window.previous:
+        require_joined(behind, window.previous)
+        require_joined(window.previous, far)
+    return window
 
 
 def require_joined(first: Tensor, second: Tensor) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..files import PathLike
+from ..files.atomic import PathLike
 from .canonical import GAUGE_SITES, cell_charge, entropy_of, orthogonalize, right_orthogonalize, schmidt_form
 from .cell import Cell
 from .davidson import Accuracy, lowest

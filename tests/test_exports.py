@@ -220,13 +220,14 @@ def test_a_matrix_that_cannot_fit_is_refused_at_once(monkeypatch, Ly, rings):
 
 
 @pytest.mark.parametrize(
-    ("module", "extra"), [("tenpy", "tenpy"), ("quimb.tensor", "quimb"), ("openfermion", "openfermion")]
+    ("module", "package"),
+    [("tenpy", "physics-tenpy"), ("quimb.tensor", "quimb"), ("openfermion", "openfermion")],
 )
-def test_a_missing_package_names_its_extra(monkeypatch, module, extra):
+def test_a_missing_package_is_named(monkeypatch, module, package):
     mpo = models.square_tv().compile(mc.Cylinder(2, rings=1, finite=True))
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(mc.ModelError, match=rf'pip install "mpocompiler\[{extra}\]"'):
-        getattr(mpo, f"to_{extra}")()
+    with pytest.raises(mc.ModelError, match=f"`pip install {package}`"):
+        getattr(mpo, f"to_{module.partition('.')[0]}")()
 
 
 def test_loading_an_mpo_imports_nothing_heavy(request):

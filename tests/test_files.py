@@ -15,7 +15,8 @@ import sympy as sp
 from random_models import random_model
 
 import mpocompiler as mc
-from mpocompiler import files, models, x, y
+from mpocompiler import models, x, y
+from mpocompiler.files import hdf5
 from mpocompiler.solver import idmrg
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -204,11 +205,11 @@ def test_hdf5_stamps_are_checked(tmp_path):
         ("MPO", 2, "newer"),
         ("MPO", 1, "damaged"),
     ]:
-        with files.write_hdf5(path, kind, version):
+        with hdf5.write_hdf5(path, kind, version):
             pass
         with pytest.raises(mc.ModelError, match=message):
             mc.MPO.load(path)
-    with pytest.raises(mc.ModelError, match="not an HDF5 file"), files.read_hdf5(JSON, "MPO", 1):
+    with pytest.raises(mc.ModelError, match="not an HDF5 file"), hdf5.read_hdf5(JSON, "MPO", 1):
         pass
 
 
@@ -249,8 +250,8 @@ def test_saving_writes_through_a_link_and_keeps_permissions(tmp_path):
 def test_an_interrupted_write_leaves_only_the_old_file(tmp_path):
     path = tmp_path / "old.h5"
     path.write_bytes(b"old")
-    with pytest.raises(KeyboardInterrupt), files.write_hdf5(path, "state", 1) as file:
-        files.store_array(file, "numbers", np.ones(10))
+    with pytest.raises(KeyboardInterrupt), hdf5.write_hdf5(path, "state", 1) as file:
+        hdf5.store_array(file, "numbers", np.ones(10))
         raise KeyboardInterrupt
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"old"]
 

@@ -19,7 +19,7 @@ from command_line import mpoc_json, refusal
 import mpocompiler as mc
 from mpocompiler import models, x, y
 from mpocompiler.solver import Result, State, dmrg, scan
-from mpocompiler.solver.scan_workers import outcomes
+from mpocompiler.solver.scanning.workers import outcomes
 
 H = models.square_tv()
 LADDER = mc.Cylinder(2, rings=3, finite=True)
@@ -178,7 +178,7 @@ def test_a_rerun_knows_a_point_in_any_spelling(finished, same):
     ],
 )
 def test_a_rerun_never_reuses_another_problem(finished, change, monkeypatch):
-    monkeypatch.setattr("mpocompiler.solver.scan_points.dmrg", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("mpocompiler.solver.scanning.points.dmrg", lambda *_, **__: 1 / 0)
     [row] = here({"V": [0.5]}, output=finished, **change).rows
     assert (row["status"], row["message"]) == ("failed", "ZeroDivisionError: division by zero")
 

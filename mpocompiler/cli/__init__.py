@@ -27,7 +27,7 @@ app.add_typer(plot.app, name="plot")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from ..files import package_version
+        from ..version import package_version
 
         print(f"mpocompiler {package_version()}")
         raise typer.Exit

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from . import options, parsing
-from .outputs import HDF5, check_output
+from .outputs import check_output
 from .terminal import describe, note, say, say_json, say_table
 
 if TYPE_CHECKING:
@@ -29,9 +29,10 @@ def compile(
     as_json: options.Json = False,
 ) -> None:
     """Compile a model, and show the MPO's size after each pass."""
+    from ..files.hdf5 import SUFFIXES
     from .loading import load_model
 
-    check_output(output, (*HDF5, ".json"))
+    check_output(output, (*SUFFIXES, ".json"))
     H, params = load_model(model), parsing.parameters(settings)
     cylinder = parsing.cylinder(Ly, rings, finite, twist, order)
     stages, started = [], time.perf_counter()

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ModelError
+from ..files.hdf5 import SUFFIXES
 from ..hamiltonian import Hamiltonian
 from ..models import MODELS
 from ..phrases import did_you_mean
@@ -23,7 +24,7 @@ def is_saved_mpo(model: str) -> bool:
     """Whether `model` stands for a file of data and not for a Hamiltonian."""
     if model in MODELS or _split(model)[0].suffix == ".py":
         return False
-    return os.path.isfile(model) or Path(model).suffix.lower() in (".h5", ".hdf5", ".json")
+    return os.path.isfile(model) or Path(model).suffix.lower() in (*SUFFIXES, ".json")
 
 
 def load_model(model: str) -> Hamiltonian:

@@ -7,8 +7,6 @@ from pathlib import Path
 
 from ..errors import ModelError
 
-HDF5 = (".h5", ".hdf5")
-
 
 class _Rehearsed(Exception):
     """Abandons a write that would have worked."""
@@ -16,7 +14,7 @@ class _Rehearsed(Exception):
 
 def check_output(path: Path | None, suffixes: Sequence[str] = (), *, spare: Sequence[object] = ()) -> None:
     """Raise `ModelError` unless `path` can be written, has one of `suffixes`, and is none of `spare`."""
-    from ..files import atomic_write
+    from ..files.atomic import atomic_write
 
     if path is None:
         return

@@ -89,7 +89,7 @@ def bands(
 ) -> None:
     """The bands of a model's quadratic part, with their Chern numbers."""
     from .. import plots
-    from ..bands import Bands
+    from ..bands.structure import Bands
     from .loading import load_model
 
     with _picture(output, title) as axes:
@@ -127,7 +127,7 @@ def _picture(output: Path, title: str | None) -> Iterator["Axes"]:
     """Yield axes that need no display, and save them to `output`."""
     from matplotlib.figure import Figure
 
-    from ..files import atomic_write
+    from ..files.atomic import atomic_write
     from ..plots import FIGURE
 
     check_output(output, (".png", ".svg", ".pdf"))

@@ -105,12 +105,12 @@ def scan(
 @contextmanager
 def _cluster(address: str | None) -> Iterator[Any]:
     """A client of the Dask scheduler at `address`, or None."""
-    from ..exports.extras import import_extra
+    from ..extras import import_extra
 
     if address is None:
         yield None
         return
-    distributed = import_extra("distributed", "dask")
+    distributed = import_extra("distributed")
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

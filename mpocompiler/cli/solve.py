@@ -12,7 +12,7 @@ from ..phrases import assignments, counted
 from . import options, parsing
 from .hints import with_flags
 from .interrupts import ending_cleanly
-from .outputs import HDF5, check_output
+from .outputs import check_output
 from .terminal import describe, live, note, say, say_json, say_table
 
 if TYPE_CHECKING:
@@ -52,12 +52,13 @@ def solve(
     quiet: options.Quiet = False,
 ) -> None:
     """Find the ground state of an infinite or finite cylinder."""
+    from ..files.hdf5 import SUFFIXES
     from ..mpo import MPO
     from .loading import is_saved_mpo, load_model
 
     with ending_cleanly(lambda: _how_to_resume(checkpoint)):
         check_output(checkpoint, spare=[model])
-        check_output(output, HDF5, spare=[model, checkpoint])
+        check_output(output, SUFFIXES, spare=[model, checkpoint])
         if is_saved_mpo(model):
             _refuse(model, Ly=Ly, set=settings, rings=rings, twist=twist, order=order, basis=basis)
             mpo = MPO.load(model)

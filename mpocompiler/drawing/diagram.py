@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import ModelError
-from ..files import PathLike, atomic_write
+from ..files.atomic import PathLike, atomic_write
 
 FORMATS = ("svg", "png", "pdf", "dot")
 

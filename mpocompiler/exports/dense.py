@@ -1,16 +1,18 @@
 """Dense tensors, for numpy and for quimb."""
 
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..extras import import_extra
 from ..memory import require_memory
-from ..mpo import MPO
-from .extras import import_extra
+
+if TYPE_CHECKING:
+    from ..mpo import MPO
 
 
-def to_numpy(mpo: MPO) -> list[np.ndarray]:
+def to_numpy(mpo: "MPO") -> list[np.ndarray]:
     """See `MPO.to_numpy`."""
     elements = sum(4 * len(left) * len(right) for left, right in pairwise(mpo.bond_charges))
     require_memory(
@@ -25,9 +27,9 @@ def to_numpy(mpo: MPO) -> list[np.ndarray]:
     return tensors
 
 
-def to_quimb(mpo: MPO) -> Any:
+def to_quimb(mpo: "MPO") -> Any:
     """See `MPO.to_quimb`."""
-    quimb = import_extra("quimb.tensor", "quimb")
+    quimb = import_extra("quimb.tensor")
     tensors = to_numpy(mpo)
     # quimb recognises an open chain by its missing outer legs.
     tensors[-1] = tensors[-1][:, 0]

@@ -4,13 +4,15 @@ The two halves of the chain are multiplied out separately. Each is only about th
 in size, so the memory that their product needs is known before any of it is spent.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..memory import require_memory
-from ..mpo import MPO
+
+if TYPE_CHECKING:
+    from ..mpo import MPO
 
 #: The index arrays that exist at once, per matrix element, while the result is being sorted into rows.
 _INDEX_BYTES = 32
@@ -24,7 +26,7 @@ class _Half(NamedTuple):
     weights: sparse.csr_array
 
 
-def to_matrix(mpo: MPO) -> sparse.csr_array:
+def to_matrix(mpo: "MPO") -> sparse.csr_array:
     """See `MPO.to_matrix`."""
     length = len(mpo.sites)
     _require_room(mpo, 2**length)
@@ -37,7 +39,7 @@ def to_matrix(mpo: MPO) -> sparse.csr_array:
     return sparse.csr_array((product.data, (bras, kets)), shape=(2**length, 2**length), dtype=mpo.dtype)
 
 
-def _multiply_out(mpo: MPO, sites: range, *, rightwards: bool) -> _Half:
+def _multiply_out(mpo: "MPO", sites: range, *, rightwards: bool) -> _Half:
     """The product of the tensors of `sites`, from R at the left end or from F at the right end."""
     length = len(mpo.sites)
     start, complete = (0, -1) if rightwards else (-1, 0)
@@ -68,7 +70,7 @@ def _count_by_state(half: _Half) -> np.ndarray:
     return np.bincount(half.weights.indices, minlength=half.weights.shape[1])
 
 
-def _require_room(mpo: MPO, elements: int) -> None:
+def _require_room(mpo: "MPO", elements: int) -> None:
     require_memory(
         elements * (_INDEX_BYTES + 2 * mpo.dtype.itemsize),
         f"The matrix of {len(mpo.sites)} sites",

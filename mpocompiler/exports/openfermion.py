@@ -1,14 +1,16 @@
 """The terms of a finite MPO as an OpenFermion operator: the Jordan-Wigner transform, undone."""
 
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
+from ..extras import import_extra
 from ..memory import require_memory
-from ..mpo import MPO
-from .extras import import_extra
+
+if TYPE_CHECKING:
+    from ..mpo import MPO
 
 #: A product of (mode, 1) for creation and (mode, 0) for annihilation.
 Term = tuple[tuple[int, int], ...]
@@ -18,15 +20,15 @@ _CANCELLATION = 128 * np.finfo(float).eps
 _BYTES_PER_TERM = 1000
 
 
-def to_openfermion(mpo: MPO) -> Any:
+def to_openfermion(mpo: "MPO") -> Any:
     """See `MPO.to_openfermion`."""
-    operator = import_extra("openfermion", "openfermion").FermionOperator()
+    operator = import_extra("openfermion").FermionOperator()
     # Adding terms one by one would let OpenFermion discard every coefficient below 1e-8.
     operator.terms = dict(_normal_order(term, weight) for term, weight in _terms(mpo).items())
     return operator
 
 
-def _terms(mpo: MPO) -> dict[Term, complex]:
+def _terms(mpo: "MPO") -> dict[Term, complex]:
     """The coefficient of each product of 1, c†, c and n, taken in the order of the sites."""
     terms: list[Term] = [()]
     # One row for each term begun so far, one column for each state of the bond.

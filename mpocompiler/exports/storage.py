@@ -3,15 +3,30 @@
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import files
 from ..chain import Chain
+from ..entries import Entries
 from ..errors import ModelError
-from ..mpo import MPO, Entries
+from ..files.atomic import PathLike
+from ..files.chains import chain_from_dict, chain_to_dict, restore_chain, store_chain
+from ..files.hdf5 import (
+    SUFFIXES,
+    is_hdf5,
+    read_hdf5,
+    restore_array,
+    restore_attributes,
+    store_array,
+    store_attributes,
+    write_hdf5,
+)
+from ..files.text import read_json, write_json
 from .validation import validate
+
+if TYPE_CHECKING:
+    from ..mpo import MPO
 
 KIND = "MPO"
 VERSION = 1
@@ -31,10 +46,10 @@ _TABLES = ("sites", "bonds", "entries")
 Tables = Mapping[str, Mapping[str, Any]]
 
 
-def save(mpo: MPO, path: files.PathLike) -> None:
+def save(mpo: "MPO", path: PathLike) -> None:
     """See `MPO.save`."""
     suffix = Path(path).suffix.lower()
-    if suffix in (".h5", ".hdf5", ".hdf"):
+    if suffix in SUFFIXES:
         _save_hdf5(mpo, path)
     elif suffix == ".json":
         _save_json(mpo, path)
@@ -42,49 +57,46 @@ def save(mpo: MPO, path: files.PathLike) -> None:
         raise ModelError(f"Cannot tell a format from the name {path}. End it in .h5, .hdf5 or .json.")
 
 
-def load(path: files.PathLike) -> MPO:
+def load(cls: type["MPO"], path: PathLike) -> "MPO":
     """See `MPO.load`."""
-    return _load_hdf5(path) if files.is_hdf5(path) else _load_json(path)
+    return _load_hdf5(cls, path) if is_hdf5(path) else _load_json(cls, path)
 
 
-def _save_hdf5(mpo: MPO, path: files.PathLike) -> None:
-    with files.write_hdf5(path, KIND, VERSION) as file:
-        files.store_attributes(file, {"conventions": CONVENTIONS, "model": mpo.model})
-        files.store_attributes(file.create_group("params", track_order=True), mpo.params)
-        files.store_chain(file, mpo.chain)
+def _save_hdf5(mpo: "MPO", path: PathLike) -> None:
+    with write_hdf5(path, KIND, VERSION) as file:
+        store_attributes(file, {"conventions": CONVENTIONS, "model": mpo.model})
+        store_attributes(file.create_group("params", track_order=True), mpo.params)
+        store_chain(file, mpo.chain)
         for name, table in _tables(mpo).items():
             group = file.create_group(name)
             for column, array in table.items():
-                files.store_array(group, column, array)
+                store_array(group, column, array)
 
 
-def _load_hdf5(path: files.PathLike) -> MPO:
-    with files.read_hdf5(path, KIND, VERSION) as file:
+def _load_hdf5(cls: type["MPO"], path: PathLike) -> "MPO":
+    with read_hdf5(path, KIND, VERSION) as file:
         tables = {
-            name: {column: files.restore_array(file[name], column) for column in file[name]}
-            for name in _TABLES
+            name: {column: restore_array(file[name], column) for column in file[name]} for name in _TABLES
         }
-        model, params = files.restore_attributes(file)["model"], files.restore_attributes(file["params"])
-        return _assemble(files.restore_chain(file), tables, model, params)
+        model, params = restore_attributes(file)["model"], restore_attributes(file["params"])
+        return _assemble(cls, restore_chain(file), tables, model, params)
 
 
-def _save_json(mpo: MPO, path: files.PathLike) -> None:
+def _save_json(mpo: "MPO", path: PathLike) -> None:
     header = {"conventions": CONVENTIONS, "model": mpo.model, "params": dict(mpo.params)}
     tables = {
         name: {column: array.tolist() for column, array in table.items()}
         for name, table in _tables(mpo).items()
     }
-    files.write_json(path, KIND, VERSION, {**header, "chain": files.chain_to_dict(mpo.chain), **tables})
+    write_json(path, KIND, VERSION, {**header, "chain": chain_to_dict(mpo.chain), **tables})
 
 
-def _load_json(path: files.PathLike) -> MPO:
-    with files.read_json(path, KIND, VERSION) as content:
-        return _assemble(
-            files.chain_from_dict(content["chain"]), content, content["model"], content["params"]
-        )
+def _load_json(cls: type["MPO"], path: PathLike) -> "MPO":
+    with read_json(path, KIND, VERSION) as content:
+        return _assemble(cls, chain_from_dict(content["chain"]), content, content["model"], content["params"])
 
 
-def _tables(mpo: MPO) -> Tables:
+def _tables(mpo: "MPO") -> Tables:
     *indices, values = (np.concatenate(column) for column in zip(*mpo.entries, strict=True))
     site = np.repeat(np.arange(len(mpo.entries)), [len(entries.value) for entries in mpo.entries])
     entries = {name: index.astype(np.int64) for name, index in zip(_INDICES, [site, *indices], strict=True)}
@@ -110,7 +122,7 @@ def _site_table(chain: Chain) -> dict[str, np.ndarray]:
     return {name: np.array(column, np.int64) for name, column in columns.items()}
 
 
-def _assemble(chain: Chain, tables: Tables, model: Any, params: Any) -> MPO:
+def _assemble(cls: type["MPO"], chain: Chain, tables: Tables, model: Any, params: Any) -> "MPO":
     """The MPO of a file's fields. Raises `ValueError` or `KeyError` if they do not describe one."""
     if not all(isinstance(text, str) for text in (model, *params.values())):
         raise ValueError("model and the values of params must be text")
@@ -118,7 +130,7 @@ def _assemble(chain: Chain, tables: Tables, model: Any, params: Any) -> MPO:
     for column, expected in _site_table(chain).items():
         if not np.array_equal(_integers(tables, "sites", column), expected):
             raise ValueError(f"sites/{column} disagrees with chain")
-    mpo = MPO(chain, _read_entries(tables, len(chain.sites)), bond_charges, model, dict(params))
+    mpo = cls(chain, _read_entries(tables, len(chain.sites)), bond_charges, model, dict(params))
     validate(mpo)
     return mpo
 

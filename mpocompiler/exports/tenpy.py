@@ -1,17 +1,19 @@
 """A TeNPy model with all of the MPO's charges."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..chain import Chain, Site
-from ..mpo import MPO
-from .extras import import_extra
+from ..extras import import_extra
+
+if TYPE_CHECKING:
+    from ..mpo import MPO
 
 
-def to_tenpy(mpo: MPO) -> Any:
+def to_tenpy(mpo: "MPO") -> Any:
     """See `MPO.to_tenpy`."""
-    tenpy = import_extra("tenpy", "tenpy")
+    tenpy = import_extra("tenpy")
     chain = mpo.chain
     # TeNPy writes the modulus of a particle number as 1.
     charge_info = tenpy.ChargeInfo([modulus or 1 for modulus in chain.moduli], list(chain.charges))

@@ -1,14 +1,19 @@
 """Checks that an MPO from outside keeps every promise that the solver relies on."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from ..mpo import MPO, Entries
+from ..entries import Entries
+
+if TYPE_CHECKING:
+    from ..mpo import MPO
 
 #: The largest imaginary part of an energy, relative to the sum of the sizes of its terms.
 _HERMITICITY_TOLERANCE = 1e-9
 
 
-def validate(mpo: MPO) -> None:
+def validate(mpo: "MPO") -> None:
     """Raise `ValueError`, naming the first broken rule, unless `mpo` is a well-formed Hamiltonian."""
     if not mpo.chain.finite and not np.array_equal(mpo.bond_charges[0], mpo.bond_charges[-1]):
         raise ValueError("the last bond of an infinite cell must equal the first")
@@ -48,7 +53,7 @@ def _check_identities(site: int, entries: Entries, left_size: int, right_size: i
             raise ValueError(f"on site {site}, {rule}")
 
 
-def _check_hermitian(mpo: MPO) -> None:
+def _check_hermitian(mpo: "MPO") -> None:
     """A Hermitian H has a real energy in a random product state, and any other H almost surely has not.
 
     On an infinite cylinder the state is a patch in the vacuum, since a periodic one would see only kx = 0.
@@ -73,7 +78,7 @@ def _check_hermitian(mpo: MPO) -> None:
         raise ValueError("the operator is not Hermitian")
 
 
-def _longest_term(mpo: MPO) -> int:
+def _longest_term(mpo: "MPO") -> int:
     """The number of cells after which every path from the first bond has reached F, at most its dimension."""
     unfinished = np.ones(mpo.bond_dims[0], bool)
     unfinished[0] = False
@@ -85,7 +90,7 @@ def _longest_term(mpo: MPO) -> int:
     return len(unfinished)
 
 
-def _advance(mpo: MPO, site: int, vector: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _advance(mpo: "MPO", site: int, vector: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Carry a vector of bond states across a site, given a weight for each of its entries."""
     entries = mpo.entries[site]
     advanced = np.zeros(len(mpo.bond_charges[site + 1]), vector.dtype)

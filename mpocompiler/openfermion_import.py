@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..algebra import Expression, Fermion, as_coefficient
-from ..errors import ModelError
-from ..hamiltonian import Hamiltonian
-from ..terms import Operator, Term
-from ..values import parse_integer
+from .algebra import Expression, Fermion, as_coefficient
+from .errors import ModelError
 from .extras import import_extra
+from .hamiltonian import Hamiltonian
+from .terms import Operator, Term
+from .values import parse_integer
 
 
 def from_openfermion(operator: Any, *, Ly: int = 1, orbitals: Iterable[str] = ("c",)) -> Hamiltonian:
@@ -19,7 +19,7 @@ def from_openfermion(operator: Any, *, Ly: int = 1, orbitals: Iterable[str] = ("
 
     Mode numbers do not say which bonds go around the ring, so a cylinder's twist is a pure gauge here.
     """
-    if not isinstance(operator, import_extra("openfermion", "openfermion").FermionOperator):
+    if not isinstance(operator, import_extra("openfermion").FermionOperator):
         raise ModelError(
             f"Expected a FermionOperator, not {type(operator).__name__}. Convert it with "
             "`openfermion.get_fermion_operator`, or for qubits with `openfermion.reverse_jordan_wigner`."

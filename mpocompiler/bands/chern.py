@@ -6,8 +6,8 @@ point to the next. So the grid's lines are doubled wherever they change much, as
 
 import numpy as np
 
+from ..errors import ModelError
 from .bloch import BlochMatrix
-from .errors import ModelError
 
 _MAX_FLUX = 0.5
 _MIN_OVERLAP = 0.8

@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..chain import require_basis
-from ..cylinder import Cylinder
-from ..errors import ModelError
-from ..hamiltonian import Hamiltonian
-from ..parameters import Params, parse_params
-from ..phrases import assignments, did_you_mean
-from ..values import parse_real
-from .checkpoint import fingerprint
-from .options import TOL, Options, whole_number
-from .result import Result
-from .solve import dmrg, idmrg
-from .state import State
-from .workspace import workspace
+from ...chain import require_basis
+from ...cylinder import Cylinder
+from ...errors import ModelError
+from ...hamiltonian import Hamiltonian
+from ...parameters import Params, parse_params
+from ...phrases import assignments, did_you_mean
+from ...values import parse_real
+from ..checkpoint import fingerprint
+from ..options import TOL, Options, whole_number
+from ..result import Result
+from ..solve import dmrg, idmrg
+from ..state import State
+from ..workspace import workspace
 
 MOST_POINTS = 10_000
 #: What a grid may vary besides the parameters of H.

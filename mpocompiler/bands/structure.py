@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, optimize
 
+from ..cylinder import Cylinder, require_cylinder
+from ..errors import ModelError
+from ..hamiltonian import Hamiltonian
+from ..memory import require_memory
+from ..parameters import Params
+from ..values import parse_integer, parse_real
 from .bloch import BlochMatrix
 from .chern import chern_number
-from .cylinder import Cylinder, require_cylinder
-from .errors import ModelError
-from .hamiltonian import Hamiltonian
-from .memory import require_memory
-from .parameters import Params
-from .values import parse_integer, parse_real
 
 #: How many of the grid's local minima are followed down in the search for an extremum.
 _STARTS = 4

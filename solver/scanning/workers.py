@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from multiprocessing import resource_tracker
 from typing import Any
 
-from ..errors import ModelError
+from ...errors import ModelError
 
 logger = logging.getLogger("mpocompiler")
 

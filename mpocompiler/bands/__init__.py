@@ -1,0 +1,1 @@
+"""Bloch bands and Chern numbers of the quadratic part of a Hamiltonian."""

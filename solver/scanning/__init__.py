@@ -1,0 +1,1 @@
+"""Independent solves over a grid of parameters."""

@@ -1,0 +1,87 @@
+"""`scan`: hand out the points of a grid, and save each as it ends."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ...files.atomic import PathLike
+from ..options import whole_number
+from ..result import Result
+from .store import Store
+from .table import Row, Scan, enter, pending
+
+if TYPE_CHECKING:
+    from ...cylinder import Cylinder
+    from ...hamiltonian import Hamiltonian
+
+logger = logging.getLogger("mpocompiler")
+
+
+def scan(
+    H: "Hamiltonian",
+    cylinder: "Cylinder",
+    grid: Mapping[Any, Any] | Iterable[Mapping[Any, Any]],
+    *,
+    params: Mapping[Any, Any] | None = None,
+    basis: str = "mixed",
+    output: PathLike | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    on_point: Callable[[Row], None] | None = None,
+    **options: Any,
+) -> Scan:
+    """Find the ground state at each point of `grid`. A point that fails is recorded, and the rest go on.
+
+    Args:
+        grid: A dict of lists, of which every combination is solved, or a list with a dict for each point.
+            It may vary the parameters of H, and Ly, rings, twist, filling, chi, K, parity and seed.
+        params: Values for the parameters that the grid leaves alone.
+        output: A CSV file, such as "scan.csv", that is kept up to date. Each point is saved in the folder
+            "scan.points" beside it. A later scan reuses those whose model, values and options are all the
+            same, and resumes those that were interrupted. Without `output`, results stay in memory.
+        executor: A `concurrent.futures` executor or a Dask client. The default is local processes.
+        workers: How many local processes. By default, as many as keep all cores busy.
+        on_point: Called with the row of each point as it ends or is reused.
+        options: Those of `idmrg` or `dmrg`, such as `filling` and `chi`. `threads` is 1 by default.
+    """
+    from .points import points_of
+    from .workers import check_executor, default_workers, outcomes
+
+    points = points_of(H, cylinder, grid, params, basis, options)
+    check_executor(executor)
+    threads = points[0].options["threads"]
+    workers = default_workers(threads) if workers is None else whole_number(workers, "workers", 1)
+    table = pending([point.values for point in points])
+    rows_of: dict[str, list[int]] = {}
+    for index, point in enumerate(points):
+        rows_of.setdefault(point.digest(), []).append(index)
+    store = Store(output)
+
+    def record(name: str, outcome: Result | BaseException, status: str) -> None:
+        for index in rows_of[name]:
+            enter(table, index, outcome, status, store.result_file(name))
+        if status != "reused":
+            store.write_table(table)
+        if on_point:
+            for index in rows_of[name]:
+                on_point(table.rows[index])
+
+    jobs = {}
+    for name, (index, *_) in rows_of.items():
+        if saved := store.load(name):
+            record(name, saved, "reused")
+        else:
+            jobs[name] = partial(points[index].solve, store.checkpoint(name))
+    store.write_table(table)
+    with closing(outcomes(jobs, executor, workers)) as ending:
+        for name, outcome in ending:
+            if isinstance(outcome, Result):
+                store.save(name, outcome)
+            record(name, outcome, "solved" if isinstance(outcome, Result) else "failed")
+
+    for word, rows in (("failed", table.failed), ("not converged", table.unconverged)):
+        if rows:
+            logger.warning("%d of %d points have %s. %s", len(rows), len(points), word, rows[0]["message"])
+    return table

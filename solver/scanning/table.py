@@ -1,0 +1,108 @@
+"""The table that a scan returns."""
+
+import csv
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import ModelError
+from ...files.atomic import PathLike, atomic_write
+from ...phrases import assignments
+from ..result import Result
+
+Row = dict[str, Any]
+#: The columns that follow those of the grid.
+COLUMNS = (
+    *("status", "energy_per_site", "energy", "entropy", "truncation", "converged", "K", "rings"),
+    *("charges", "sweeps", "seconds", "message", "file"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan:
+    """A table with one row for each point, in the order of the grid. `scan["V"]` is a column, as an array.
+
+    Each of `rows` is a dict. It starts with the `axes` of the grid; one that is named like a later column
+    is prefixed with "grid_". `status` is "solved", "reused" (from an earlier run), "failed" or "pending".
+    `message` says why a point has failed or has not `converged`. `entropy` is that of the middle of a finite
+    cylinder, and `file` is relative to the folder of the table. What is not known is None.
+    """
+
+    axes: tuple[str, ...]
+    rows: list[Row]
+    _results: list[Result | Path | None]
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        if column not in (*self.axes, *COLUMNS):
+            raise ModelError(f"There is no column {column!r}. Use one of {', '.join(self.axes + COLUMNS)}.")
+        values = [row[column] for row in self.rows]
+        if any(isinstance(value, str) for value in values):
+            return np.array(["" if value is None else str(value) for value in values])
+        return np.array([np.nan if value is None else value for value in values])
+
+    @property
+    def failed(self) -> list[Row]:
+        """The rows of the points that have failed."""
+        return [row for row in self.rows if row["status"] == "failed"]
+
+    @property
+    def unconverged(self) -> list[Row]:
+        """The rows of the points that have ended without converging."""
+        return [row for row in self.rows if row["status"] in ("solved", "reused") and not row["converged"]]
+
+    def result(self, index: int) -> Result:
+        """The `Result` of a row, with its state."""
+        result = self._results[index]
+        if result is None:
+            raise ModelError(f"Point {index} has no result. {self.rows[index]['message'] or 'Wait for it.'}")
+        return result if isinstance(result, Result) else Result.load(result)
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as CSV in UTF-8, atomically."""
+        text = io.StringIO()
+        writer = csv.DictWriter(text, self.axes + COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(self.rows)
+        with atomic_write(path) as file:
+            file.write(text.getvalue().encode())
+
+    def __repr__(self) -> str:
+        doubts = {"failed": len(self.failed), "NOT converged": len(self.unconverged)}
+        remarks = "".join(f", {count} {word}" for word, count in doubts.items() if count)
+        return f"<Scan over {', '.join(self.axes)}: {len(self.rows)} points{remarks}>"
+
+
+def pending(places: list[dict[str, Any]]) -> Scan:
+    """The table of these places in the grid, before any is solved."""
+    axes = {name: f"grid_{name}" if name in COLUMNS else name for place in places for name in place}
+    blank = dict.fromkeys(COLUMNS) | {"status": "pending"}
+    rows = [{column: place.get(name) for name, column in axes.items()} | blank for place in places]
+    return Scan(tuple(axes.values()), rows, [None] * len(rows))
+
+
+def enter(table: Scan, index: int, outcome: Result | BaseException, status: str, file: Path | None) -> None:
+    """Fill in a row. A result that is saved in `file` is not kept in memory."""
+    if not isinstance(outcome, Result):
+        message = str(outcome) if isinstance(outcome, ModelError) else f"{type(outcome).__name__}: {outcome}"
+        table.rows[index] |= {"status": status, "converged": False, "message": " ".join(message.split())}
+        return
+    state, history = outcome.state, outcome.history
+    table._results[index] = file or outcome
+    table.rows[index] |= {
+        "status": status,
+        "energy_per_site": float(outcome.energy_per_site),
+        "energy": float(outcome.energy),
+        "entropy": state.entropy(state.chain.middle),
+        "truncation": float(history.truncation[-1]),
+        "converged": outcome.converged,
+        "K": outcome.K,
+        "rings": outcome.rings,
+        "charges": assignments(state.charges, " "),
+        "sweeps": len(history),
+        "seconds": round(float(history.seconds.sum()), 3),
+        "message": " ".join(outcome.problems),
+        "file": file and f"{file.parent.name}/{file.name}",
+    }
