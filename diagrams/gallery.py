@@ -5,8 +5,7 @@ from pathlib import Path
 
 import sympy as sp
 
-from mpocompiler import Cylinder, Fermion, Hamiltonian, x, y
-from mpocompiler.drawing.diagram import Diagram
+from mpocompiler import Cylinder, Diagram, Fermion, Hamiltonian, x, y
 
 
 def gallery() -> dict[str, Diagram]:

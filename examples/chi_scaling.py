@@ -39,7 +39,7 @@ def point(Ly: int, basis: str, chi: int, output: Path) -> dict[str, float]:
         max_sweeps=20 if cheap else 4,
         threads=1,
         checkpoint=output / f"{basis}-{chi}.h5",
-        progress=show,
+        on_sweep=show,
     )
     return {
         "chi": chi,

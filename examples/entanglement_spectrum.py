@@ -44,7 +44,7 @@ def main() -> None:
             max_sweeps=stages[chi],
             threads=arguments.threads,
             checkpoint=output / f"spectrum-{chi}.h5",
-            progress=show,
+            on_sweep=show,
         )
     if result is None:
         options.error(f"--chi must be at least {min(stages)}")

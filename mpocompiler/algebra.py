@@ -59,7 +59,11 @@ class Expression:
 
     @cached_property
     def products(self) -> tuple[Term, ...]:
-        """The terms as written, since which operators coincide depends on the size of the ring."""
+        """The terms as written, since which operators coincide depends on the size of the ring.
+
+        Each has a `coefficient`, an anchor `x` and `y` (None where it is summed over), and `operators`, which
+        have an `orbital`, a displacement `dx` and `dy` from the anchor, and `dagger`.
+        """
         return tuple(self._terms.values())
 
     @property

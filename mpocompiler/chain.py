@@ -11,13 +11,15 @@ BASES = ("mixed", "real")
 
 
 class Site(NamedTuple):
-    """One two-state site (empty, occupied) of the chain."""
+    """One two-state site (empty, occupied) of the chain: an `orbital`, by name, on a `ring`.
+
+    `label` is the momentum k in the mixed basis, and the coordinate y in the real one. `charge` is what
+    occupying the site adds to each of the chain's charges.
+    """
 
     ring: int
-    #: The momentum k in the mixed basis, the coordinate y in the real one.
     label: int
     orbital: str
-    #: What occupying the site adds to each conserved charge.
     charge: tuple[int, ...]
 
 
@@ -25,7 +27,8 @@ class Site(NamedTuple):
 class Chain:
     """The cell of an infinite cylinder, or a whole finite one, as plain numbers and names.
 
-    Orbital `o` with label `order[j]` on ring `x` is site `(x * Ly + j) * len(orbitals) + o`.
+    `Ly`, `rings`, `finite`, `twist` and `order` are those of the `Cylinder`, and `basis` is "mixed" or
+    "real". Orbital `o` with label `order[j]` on ring `x` is site `(x * Ly + j) * len(orbitals) + o`.
 
     `charges` names the conserved quantities, in this order: "N", "N_<orbitals>" for each separately
     conserved group of orbitals, "parity", "K". `moduli` holds 0 for a particle number and n for a charge

@@ -12,7 +12,7 @@ from .algebra import Expression, Fermion, as_expression
 from .cylinder import Cylinder
 from .errors import ModelError
 from .limits import MAX_RANGE, check_term
-from .machine import Machine
+from .machine import Machine, raw_machine
 from .mpo import MPO
 from .notation import monomial_text
 from .parameters import Params, free_parameters, parse_params, substitute
@@ -32,8 +32,8 @@ class Hamiltonian:
 
     Attributes:
         expr: the expression as it was written.
-        terms: the normal-ordered `Term`s on the plane. Each is anchored so that its smallest dx is 0, as is
-            the smallest dy on that ring, and translates of one monomial are added up.
+        terms: the normal-ordered terms on the plane, in the form of `Expression.products`. Each is anchored
+            so that its smallest dx is 0, as is the smallest dy on that ring, and translates are added up.
         orbitals: the names of the orbitals, in order.
         fermions: the `Fermion` of each name, with which further terms can be written.
         parameters: the free symbols, sorted by name.
@@ -87,13 +87,13 @@ class Hamiltonian:
         If the cell depends on a parameter (a flux, say) and `cylinder.rings` is None, the machine shows one
         ring, whose weights contain its coordinate x, until it is bound.
         """
-        return Machine.build(self, cylinder, basis, {})
+        return raw_machine(self, cylinder, basis, {})
 
     def stages(
         self, cylinder: Cylinder, params: Params | None = None, *, basis: str = "mixed"
     ) -> Iterator[tuple[str, Machine]]:
         """The bound machine after each step of `compile`: "raw", "trimmed", "rotated" and "minimal"."""
-        machine = Machine.build(self, cylinder, basis, self.parameter_values(params))
+        machine = raw_machine(self, cylinder, basis, self.parameter_values(params))
         yield "raw", machine
         steps = {"trimmed": Machine.trim, "rotated": Machine.to_real, "minimal": Machine.minimize}
         for name, step in steps.items():

@@ -17,7 +17,7 @@ from .layout import lay_out
 from .minimize import minimize
 from .mpo import MPO
 from .network import NO_STRAND, PARTS, Network
-from .notation import with_decimals
+from .notation import values_text
 from .parameters import Params, parse_params, substitute
 from .phrases import counted
 from .rotate import rotate
@@ -41,23 +41,19 @@ class Machine:
 
     Each pass returns a new machine for the same operator. They may come in any order, except that
     `minimize` and `to_mpo` need the parameters bound.
+
+    Attributes:
+        hamiltonian, cylinder: what the machine was made from.
+        params: the exact values of the parameters by name; empty until they are bound.
+        passes: which of "trim", "to_real" and "minimize" have been applied, in order.
     """
 
     hamiltonian: "Hamiltonian"
     cylinder: Cylinder
+    #: Internal: the states and edges as arrays. `graph` is their public form.
     network: Network
-    #: The values of the parameters by name; empty until they are bound.
-    values: Mapping[str, sp.Expr]
-    #: Which of "trim", "to_real" and "minimize" have been applied, in order.
+    params: Mapping[str, sp.Expr]
     passes: tuple[str, ...] = ()
-
-    @classmethod
-    def build(
-        cls, hamiltonian: "Hamiltonian", cylinder: Cylinder, basis: str, values: Mapping[str, sp.Expr]
-    ) -> "Machine":
-        """The raw machine, with `values` for all parameters or for none."""
-        products = substitute(hamiltonian.expr.products, values)
-        return cls(hamiltonian, cylinder, lay_out(products, hamiltonian.orbitals, cylinder, basis), values)
 
     @property
     def chain(self) -> Chain:
@@ -67,7 +63,7 @@ class Machine:
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """The parameters that are still free."""
-        return () if self.values else self.hamiltonian.parameters
+        return () if self.params else self.hamiltonian.parameters
 
     @property
     def bond_dims(self) -> list[int]:
@@ -89,7 +85,7 @@ class Machine:
         if "to_real" in self.passes:
             return self
         if "minimize" in self.passes:  # Minimizing has mixed up the conjugate pairs.
-            return self._rebuild(self.values, ("trim", "to_real", "minimize"))
+            return self._rebuild(self.params, ("trim", "to_real", "minimize"))
         return self._apply("to_real")
 
     def bind(self, params: Params | None = None) -> "Machine":
@@ -99,7 +95,7 @@ class Machine:
         through the same passes. Terms that vanish lose their states.
         """
         given = parse_params(self.hamiltonian.parameters, params)
-        return self._rebuild(self.hamiltonian.parameter_values({**self.values, **given}), self.passes)
+        return self._rebuild(self.hamiltonian.parameter_values({**self.params, **given}), self.passes)
 
     def minimize(self) -> "Machine":
         """Reduce every bond to 2 + the operator Schmidt rank. The weights become floats."""
@@ -109,13 +105,12 @@ class Machine:
     def to_mpo(self) -> MPO:
         """The MPO with one index for each state."""
         self._require_bound("to_mpo")
-        params = {name: sp.sstr(with_decimals(value), full_prec=False) for name, value in self.values.items()}
-        return emit(self.network, str(self.hamiltonian.expr), params)
+        return emit(self.network, str(self.hamiltonian.expr), values_text(self.params))
 
     def matrix(self, site: int) -> sp.ImmutableMatrix:
         """W on `site` as a sympy matrix, with a row for each state to its left: R first and F last.
 
-        Its entries are weights times the non-commuting symbols 𝟙, σᶻ, n, σ⁻ (which creates) and σ⁺.
+        Its entries are weights times the non-commuting `SITE_OPERATORS`: 𝟙, σᶻ, n, σ⁻ (c†) and σ⁺ (c).
         """
         from .symbolic.matrix import operator_matrix
 
@@ -229,7 +224,7 @@ class Machine:
         return replace(self, network=_PASSES[name](self.network), passes=(*self.passes, name))
 
     def _rebuild(self, values: Mapping[str, sp.Expr], passes: tuple[str, ...]) -> "Machine":
-        machine = Machine.build(self.hamiltonian, self.cylinder, self.chain.basis, values)
+        machine = raw_machine(self.hamiltonian, self.cylinder, self.chain.basis, values)
         for name in passes:
             machine = machine._apply(name)
         return machine
@@ -256,3 +251,9 @@ class Machine:
             "y": memory if inner and not mixed else None,
             "part": PARTS[part],
         }
+
+
+def raw_machine(H: "Hamiltonian", cylinder: Cylinder, basis: str, params: Mapping[str, sp.Expr]) -> Machine:
+    """The machine before any pass, with exact values for all parameters or for none."""
+    products = substitute(H.expr.products, params)
+    return Machine(H, cylinder, lay_out(products, H.orbitals, cylinder, basis), params)

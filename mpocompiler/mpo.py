@@ -29,7 +29,9 @@ class MPO:
     the charge created to its left. There is one more bond than there are sites: on an infinite cylinder
     the last equals the first.
 
-    `model` and `params` record, as text, what was compiled.
+    `entries[i]` lists the non-zero numbers of site `i` in the arrays `left`, `right`, `bra`, `ket` and
+    `value`. `chain` describes the sites and charges. `model` and `params` record, as text, what was
+    compiled.
     """
 
     chain: Chain

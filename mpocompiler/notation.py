@@ -1,6 +1,6 @@
 """Write operators, terms and sums of terms as text and as LaTeX."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import sympy as sp
 
@@ -31,6 +31,11 @@ def latex(terms: Iterable[Term]) -> str:
 def monomial_text(term: Term) -> str:
     """The operators of a term without its coefficient, for messages."""
     return text([term._replace(coefficient=sp.S.One)]) if term.operators else "the constant"
+
+
+def values_text(values: Mapping[str, sp.Expr]) -> dict[str, str]:
+    """The values of parameters as people would type them."""
+    return {name: sp.sstr(with_decimals(value), full_prec=False) for name, value in values.items()}
 
 
 def with_decimals(scalar: sp.Expr) -> sp.Expr:

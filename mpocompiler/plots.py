@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .cylinder import Cylinder
     from .solver import Pump, Result, State
 
+__all__ = ["bands", "convergence", "density", "momentum_occupations", "pumped_charge", "spectrum"]
+
 #: The arguments of a new figure.
 FIGURE: dict[str, Any] = {"figsize": (5.6, 3.6), "layout": "constrained"}
 #: Colours that stay distinct with any kind of colour blindness, after Okabe and Ito.

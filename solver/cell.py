@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..mpo import MPO
-from .operators import FINAL, READY, SiteOperator, site_operators
+from .operators import FINAL, READY, OperatorTensor, operator_tensors
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Cell:
     `middle`.
     """
 
-    operators: list[SiteOperator]
+    operators: list[OperatorTensor]
     constant: float
     scale: float
     reach: int
@@ -26,7 +26,8 @@ class Cell:
 
     @classmethod
     def of(cls, mpo: MPO, dtype: np.dtype, repeats: int = 1) -> "Cell":
-        chain, operators = mpo.chain, site_operators(mpo, dtype)
+        """`repeats` cells of `mpo`, as `dtype`."""
+        chain, operators = mpo.chain, operator_tensors(mpo, dtype)
         tensors, constant = [operator.dense() for operator in operators], 0.0
         for tensor in tensors:
             constant += float(empty := tensor[READY, FINAL, 0, 0].real)

@@ -68,9 +68,8 @@ class Checkpoint:
         with read_hdf5(self.path, "checkpoint", storage.VERSION) as file:
             chain, content = restore_chain(file), restore_json(file, "run")
             snapshot = storage.restore_window(file, chain)
-            log = Log(
-                **content["log"] | {"history": [Sweep(*record) for record in content["log"]["history"]]}
-            )
+            log = Log(**content["log"])
+            log.history = [Sweep(*record) for record in log.history]
             exact = content["fingerprint"] == self._identity["fingerprint"]
             difference = self._difference(chain, content["model"], content["params"], exact)
 
@@ -95,13 +94,9 @@ class Checkpoint:
             chain = replace(chain, rings=mpo.chain.rings)
         if not exact and (model != mpo.model or not model):
             return f"the model {model or 'of another MPO'}"
-        names = (
-            []
-            if exact
-            else [name for name in params | dict(mpo.params) if params.get(name) != mpo.params.get(name)]
-        )
+        names = [name for name in {**params, **mpo.params} if params.get(name) != mpo.params.get(name)]
         changed = ", ".join(f"{name}={params.get(name)} instead of {mpo.params.get(name)}" for name in names)
-        return changed or chain_differences(chain, mpo.chain)
+        return changed if changed and not exact else chain_differences(chain, mpo.chain)
 
     def write(self, run: Run, result: Result | None = None) -> None:
         """Save `run` if that is due, and always if it has ended with `result`."""

@@ -108,7 +108,7 @@ def cat_warning(state: State) -> list[str]:
     space = state.tensors[0].left
     sectors = sectors_of(space)
     sectors = sectors[~sectors[:, space.moduli == 0].any(axis=1) & ~is_odd(state.chain, sectors)]
-    if not is_cat(state.tensors, state.values[0], sectors):
+    if not is_cat(state.tensors, state.schmidt_values[0], sectors):
         return []
     return [
         "The state is a cat: a sum of ordered states, with a correlation that never decays. If the order "

@@ -17,7 +17,7 @@ from . import kernels
 from .blocks import Blocks, positions_in, starts_of
 from .kernels import PLAIN, TRANSPOSE
 from .native import routine
-from .operators import SiteOperator
+from .operators import OperatorTensor
 from .tensors import Layout, Space, Tensor
 from .workspace import count_products, spread
 
@@ -28,6 +28,7 @@ SMALL_BLOCK = 96
 
 
 def environment_layout(space: Space, channels: np.ndarray) -> Layout:
+    """The layout of E[bra, channel, ket] on a bond, for channels with these charges."""
     return Layout(space, -channels, space)
 
 
@@ -57,7 +58,7 @@ def moved(environment: Tensor, space: Space) -> Tensor:
 
 def contract(
     behind: Tensor,
-    operator: SiteOperator,
+    operator: OperatorTensor,
     ket: Tensor,
     stacks: tuple[Layout, Layout],
     op: int,
@@ -84,7 +85,7 @@ def contract(
     spread(kernels.contract, costs, routine("gemm", dtype), *arguments)
 
 
-def absorb(behind: Tensor, operator: SiteOperator, ket: Tensor, bra: Tensor) -> Tensor:
+def absorb(behind: Tensor, operator: OperatorTensor, ket: Tensor, bra: Tensor) -> Tensor:
     """The environment one site further on. `bra` comes mirrored, and is conjugated here."""
     out = Tensor.empty(Layout(bra.left, -operator.ahead, ket.right), behind.dtype)
     factor = bra.astype(out.dtype).blocks.conj()
@@ -92,7 +93,7 @@ def absorb(behind: Tensor, operator: SiteOperator, ket: Tensor, bra: Tensor) -> 
     return out
 
 
-def extend(environment: Tensor, operators: list[SiteOperator], tensors: list[Tensor]) -> Tensor:
+def extend(environment: Tensor, operators: list[OperatorTensor], tensors: list[Tensor]) -> Tensor:
     """Carry `environment` across the given sites."""
     for operator, tensor in zip(operators, tensors, strict=True):
         environment = absorb(environment, operator, tensor, tensor.mirror())
@@ -106,7 +107,7 @@ class EffectiveHamiltonian:
     with no states in those that the bond ahead lacks, so that a split can add some.
     """
 
-    def __init__(self, behind: Tensor, operator: SiteOperator, ahead: Tensor) -> None:
+    def __init__(self, behind: Tensor, operator: OperatorTensor, ahead: Tensor) -> None:
         self._behind, self._operator, self._ahead = behind, operator, ahead
         targets = behind.left.reach(operator.shifts, ahead.left)
         self._forward = Layout(behind.left, operator.shifts, targets)

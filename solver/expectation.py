@@ -9,7 +9,7 @@ from ..chain import Chain
 from ..mpo import MPO
 from .cell import Cell
 from .environments import boundary, extend
-from .operators import FINAL, READY, SiteOperator, site_operators
+from .operators import FINAL, READY, OperatorTensor, operator_tensors
 from .tensors import Tensor
 
 if TYPE_CHECKING:
@@ -27,20 +27,23 @@ class Walk:
     def __init__(self, state: "State", site: int, channels: np.ndarray, dtype: np.dtype) -> None:
         self.tensors, self.site, self.dtype = state.tensors, site, dtype
         bond = site % len(self.tensors)
-        self.environment = boundary(self.tensors[bond].left, channels, READY, state.values[bond] ** 2, dtype)
+        self.environment = boundary(
+            self.tensors[bond].left, channels, READY, state.schmidt_values[bond] ** 2, dtype
+        )
 
-    def across(self, operators: list[SiteOperator]) -> Tensor:
+    def across(self, operators: list[OperatorTensor]) -> Tensor:
         """The environment after the next sites, without moving on."""
         sites = range(self.site, self.site + len(operators))
         tensors = [self.tensors[site % len(self.tensors)].astype(self.dtype) for site in sites]
         return extend(self.environment, operators, tensors)
 
-    def advance(self, operators: list[SiteOperator]) -> "Walk":
+    def advance(self, operators: list[OperatorTensor]) -> "Walk":
+        """Move on across the next sites."""
         self.environment = self.across(operators)
         self.site += len(operators)
         return self
 
-    def value(self, operators: list[SiteOperator]) -> complex:
+    def value(self, operators: list[OperatorTensor]) -> complex:
         """The sum of all terms that are complete after the next sites."""
         environment = self.across(operators)
         return complex(environment.data[environment.layout.diagonal(FINAL)].sum())
@@ -63,13 +66,13 @@ def expectation(state: "State", first_ring: int, observable: MPO) -> complex:
 def stretched(state: "State", first_ring: int, observable: MPO, cut: int) -> Iterator[complex]:
     """⟨observable⟩ with 0, 1, 2, … rings put in after its first `cut` rings, each at a fixed cost."""
     chain, dtype = state.chain, np.result_type(state.dtype, observable.dtype)
-    operators, size = site_operators(observable, dtype), chain.ring_size
+    operators, size = operator_tensors(observable, dtype), chain.ring_size
     head, tail = operators[: cut * size], operators[cut * size :]
     walk = Walk(state, first_ring * size, head[0].behind, dtype).advance(head)
     channels = head[-1].ahead
     # An odd operator trails its Jordan-Wigner string across the new rings.
     string = np.where(is_odd(chain, channels)[:, None], [1, -1], 1).astype(dtype)
-    gap = [SiteOperator.passing(channels, operator.shifts, string) for operator in head[:size]]
+    gap = [OperatorTensor.passing(channels, operator.shifts, string) for operator in head[:size]]
     while True:
         yield walk.value(tail)
         walk.advance(gap)

@@ -1,12 +1,15 @@
 """How much memory a solve will need."""
 
+from math import prod
+
 import numpy as np
 
 from ..chain import Chain
 from ..files.atomic import PathLike
 from ..mpo import MPO
 from .filling import Filling, occupancy, species
-from .options import TOL, Chi, Options
+from .initial import Initial, given_start
+from .options import TOL, Chi, Options, require_mpo
 
 #: The Schmidt states of a bond spread over about this many values of each conserved particle number.
 NUMBER_SPREAD = 4
@@ -14,23 +17,32 @@ NUMBER_SPREAD = 4
 EXTRA_ENVIRONMENTS = 6
 
 
-def estimate_memory(mpo: MPO, *, chi: Chi, filling: Filling = None, scratch: PathLike | None = None) -> int:
-    """The bytes that solving `mpo` adds to the process, to within about a factor of 2.
+def estimate_memory(
+    mpo: MPO, *, chi: Chi, filling: Filling = None, initial: Initial = None, scratch: PathLike | None = None
+) -> int:
+    """The bytes that solving `mpo` with these options adds to the process, to within about a factor of 2.
 
     Nearly all of it is one environment for each bond. How the states spread over the charge sectors is
     only known afterwards; a typical spread is assumed. The spare states of an expanding sweep are
     left out, since such sweeps are mostly in single precision.
     """
+    require_mpo(mpo)
     options = Options.checked(len(mpo.sites), chi, None, TOL, 1, 0, scratch)
-    return footprint(mpo, occupancy(mpo.chain, filling).repeats, mpo.dtype, options)
+    return footprint(mpo, *planned_cell(mpo, filling, initial), options)
+
+
+def planned_cell(mpo: MPO, filling: Filling, initial: Initial) -> tuple[int, np.dtype]:
+    """How often a solve will repeat the MPO's cell, and the type of its numbers."""
+    if initial is None:
+        return occupancy(mpo.chain, filling).repeats, mpo.dtype
+    start = given_start(mpo.chain, initial, filling, {})
+    return start.chain.rings // mpo.chain.rings, np.result_type(mpo.dtype, start.dtype)
 
 
 def footprint(mpo: MPO, repeats: int, dtype: np.dtype, options: Options) -> int:
-    chi = options.chi
-    channels, states = (
-        np.tile(mpo.bond_dims, repeats),
-        np.full(repeats * len(mpo.sites), float(chi)),
-    )
+    """The bytes of a run on `repeats` cells of the MPO."""
+    channels = np.tile(mpo.bond_dims, repeats)
+    states = np.full(len(channels), float(options.chi))
     if mpo.chain.finite:
         bond = np.arange(len(states))
         states = np.minimum(states, 2.0 ** np.minimum(bond, len(states) - bond).clip(max=100))
@@ -42,6 +54,4 @@ def footprint(mpo: MPO, repeats: int, dtype: np.dtype, options: Options) -> int:
 
 def _sectors(chain: Chain) -> int:
     """The number of equal sectors that would take as much memory as the real ones."""
-    return int(np.prod([modulus for modulus in chain.moduli if modulus])) * NUMBER_SPREAD ** min(
-        3, len(species(chain))
-    )
+    return prod(filter(None, chain.moduli)) * NUMBER_SPREAD ** min(3, len(species(chain)))

@@ -29,7 +29,7 @@ from .canonical import (
 )
 from .cell import Cell
 from .environments import EffectiveHamiltonian, boundary, extend, moved
-from .operators import FINAL, READY, SiteOperator, mirrored
+from .operators import FINAL, READY, OperatorTensor, mirrored
 from .sweeps import Snapshot, Tally, Window
 from .tensors import Tensor, no_shift
 from .transfer import cells_to_fade
@@ -124,7 +124,7 @@ def _mismatch(previous: Tensor, centre: Tensor) -> float:
 def _bond_hamiltonian(behind: Tensor, ahead: Tensor, cell: Cell) -> EffectiveHamiltonian:
     channels = cell.operators[0].behind
     ones = np.ones((len(channels), 1), behind.dtype)
-    return EffectiveHamiltonian(behind, SiteOperator.passing(channels, no_shift(behind.left), ones), ahead)
+    return EffectiveHamiltonian(behind, OperatorTensor.passing(channels, no_shift(behind.left), ones), ahead)
 
 
 def _lowered(environment: Tensor, channel: int, energy: float) -> Tensor:

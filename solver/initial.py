@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from math import lcm
 
 import numpy as np
@@ -108,21 +108,11 @@ def sector_difference(
 
 def chain_differences(found: Chain, wanted: Chain) -> str:
     """The fields in which two chains differ, as text."""
-    names = (
-        "finite",
-        "Ly",
-        "rings",
-        "basis",
-        "twist",
-        "orbitals",
-        "charges",
-        "order",
-        "moduli",
-        "orbital_charges",
-    )
-    differing = [name for name in names if getattr(found, name) != getattr(wanted, name)]
-    # Those after the first few follow from them.
-    shown = [name for name in differing if name in names[:7]] or differing
+    differing = [
+        field.name for field in fields(Chain) if getattr(found, field.name) != getattr(wanted, field.name)
+    ]
+    # These follow from the others.
+    shown = [name for name in differing if name not in ("order", "moduli", "orbital_charges")] or differing
     return ", ".join(
         f"{name}={getattr(found, name)!r} instead of {getattr(wanted, name)!r}" for name in shown
     )

@@ -13,7 +13,7 @@ READY, FINAL = 0, -1
 
 
 @dataclass(frozen=True, eq=False)
-class SiteOperator:
+class OperatorTensor:
     """The sparse tensor W[behind, ahead, bra, ket] of one site, facing in the direction of the sweep.
 
     `shifts` are the charges of the site's states; `behind` and `ahead` those of the channels (bra minus
@@ -27,18 +27,19 @@ class SiteOperator:
     ahead: np.ndarray
 
     @classmethod
-    def passing(cls, channels: np.ndarray, shifts: np.ndarray, diagonal: np.ndarray) -> "SiteOperator":
+    def passing(cls, channels: np.ndarray, shifts: np.ndarray, diagonal: np.ndarray) -> "OperatorTensor":
         """The operator that keeps each channel and multiplies state s by `diagonal[channel, s]`."""
         channel, state = np.indices(diagonal.shape).reshape(2, -1)
         return cls(
             np.column_stack([channel, channel, state, state]), diagonal.ravel(), shifts, channels, channels
         )
 
-    def mirror(self) -> "SiteOperator":
+    def mirror(self) -> "OperatorTensor":
+        """The same tensor, facing the other way."""
         flipped = replace(self, shifts=-self.shifts, behind=self.ahead, ahead=self.behind)
         return flipped.holding(self.dense().swapaxes(0, 1))
 
-    def holding(self, tensor: np.ndarray) -> "SiteOperator":
+    def holding(self, tensor: np.ndarray) -> "OperatorTensor":
         """This operator with the numbers of the dense `tensor`."""
         # Sorted by the channel ahead, so that the contraction fills its output in order.
         ahead, bra, behind, ket = np.nonzero(tensor.transpose(1, 2, 0, 3))
@@ -46,6 +47,7 @@ class SiteOperator:
         return replace(self, entries=entries, values=tensor[behind, ahead, bra, ket])
 
     def dense(self) -> np.ndarray:
+        """W[behind, ahead, bra, ket] as an array."""
         states = len(self.shifts)
         tensor = np.zeros((len(self.behind), len(self.ahead), states, states), self.values.dtype)
         tensor[tuple(self.entries.T)] = self.values
@@ -58,12 +60,12 @@ class SiteOperator:
         return behind, ahead, np.einsum("abss->sab", self.dense()[behind][:, ahead])
 
 
-def site_operators(mpo: MPO, dtype: np.dtype) -> list[SiteOperator]:
+def operator_tensors(mpo: MPO, dtype: np.dtype) -> list[OperatorTensor]:
     """The tensors of `mpo`, facing right."""
     moduli = np.array(mpo.chain.moduli, np.int64)
     channels = [reduced(charges.astype(np.int64), moduli) for charges in mpo.bond_charges]
     return [
-        SiteOperator(
+        OperatorTensor(
             np.column_stack(entries[:4]).astype(np.int64),
             entries.value.astype(dtype),
             np.array([[0] * len(moduli), site.charge], np.int64),
@@ -74,6 +76,6 @@ def site_operators(mpo: MPO, dtype: np.dtype) -> list[SiteOperator]:
     ]
 
 
-def mirrored(operators: list[SiteOperator]) -> list[SiteOperator]:
+def mirrored(operators: list[OperatorTensor]) -> list[OperatorTensor]:
     """The same chain, seen from its other end."""
     return [operator.mirror() for operator in reversed(operators)]

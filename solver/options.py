@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..files.atomic import PathLike
+from ..mpo import MPO
 
 Chi = int | str | Iterable[int]
 
@@ -36,13 +37,23 @@ def whole_number(value: object, name: str, minimum: int | None = None) -> int:
     return number
 
 
+def require_mpo(mpo: object) -> None:
+    """Raise ModelError unless `mpo` is one."""
+    if not isinstance(mpo, MPO):
+        raise ModelError(
+            f"The solver needs an MPO, not a {type(mpo).__name__}. Call H.compile(cylinder) first."
+        )
+
+
 def path_option(value: object, name: str) -> str:
+    """`value` as a path, with ~ expanded."""
     if not isinstance(value, str | os.PathLike):
         raise ModelError(f"`{name}` must be a path, not {value!r}.")
     return os.path.expanduser(os.fspath(value))
 
 
 def spare_states(chi: int) -> int:
+    """How many new states a bond tries in an expanding sweep."""
     return max(FEWEST_SPARE, int(SPARE_FRACTION * chi))
 
 
@@ -79,6 +90,7 @@ class Options:
         seed: int,
         scratch: PathLike | None = None,
     ) -> "Options":
+        """The options as a user gives them, for a cell of `sites` chain sites."""
         if isinstance(chi, Mapping):
             raise ModelError(
                 "`chi` cannot be a dict. Give a bond dimension, or a list with one for each sweep."

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +11,11 @@ import numpy as np
 from ..errors import ModelError
 from ..files.atomic import PathLike
 from ..files.text import read_json, write_json
-from ..version import package_version
-from . import storage
 from .filling import Filling
 from .options import Chi
 from .result import Result
 from .solve import idmrg
+from .state import State
 from .transfer import fidelity
 from .workspace import workspace
 
@@ -28,15 +27,25 @@ logger = logging.getLogger("mpocompiler")
 
 #: A step is adiabatic only if it keeps this overlap per ring, and moves less than this charge.
 LEAST_FIDELITY, LARGEST_TRANSFER = 0.8, 0.45
+#: The format version of pump files.
+VERSION = 1
+#: The fields of `Pump` that are saved.
+_ARRAYS: dict[str, type] = dict.fromkeys(
+    ("twists", "charge", "energy_per_site", "entropy", "fidelity"), float
+)
+_ARRAYS |= dict.fromkeys(("adiabatic", "converged"), bool)
+_RECORDS = ("model", "params", "options", "version")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pump:
-    """The ground state, followed through a list of twists. Each array has one entry for each twist.
+    """The ground state, followed through a list of `twists`. Each array has one entry for each twist.
 
     `charge` is the number of particles that have moved into the left half since the first twist.
     `fidelity` is the overlap per ring with the state before. A step is `adiabatic` if that stays above 0.8
     and less than 0.45 of a particle has moved. `last` is the `Result` at the last twist, which is not saved.
+    `energy_per_site` and `converged`, and the record in `model`, `params`, `options` and `version`, are as in
+    `Result`. `entropy` is that of the cut left of ring 0.
     """
 
     twists: np.ndarray
@@ -54,37 +63,26 @@ class Pump:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but `last`, as JSON values."""
-        content = {name: getattr(self, name) for name in _SAVED}
-        return {
-            name: value.tolist() if isinstance(value, np.ndarray) else value
-            for name, value in content.items()
-        }
+        arrays = {name: getattr(self, name).tolist() for name in _ARRAYS}
+        return arrays | {name: getattr(self, name) for name in _RECORDS}
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file, atomically."""
-        write_json(path, "pump", storage.VERSION, self.to_dict())
+        write_json(path, "pump", VERSION, self.to_dict())
 
     @staticmethod
     def load(path: PathLike) -> "Pump":
         """Read what `save` wrote."""
-        with read_json(path, "pump", storage.VERSION) as content:
-            arrays: list[Any] = [
-                np.array(content[name]).reshape(len(content["twists"])) for name in _SAVED[:7]
-            ]
-            return Pump(*arrays, **{name: content[name] for name in _SAVED[7:]})
+        with read_json(path, "pump", VERSION) as content:
+            count = len(content["twists"])
+            saved = {name: content[name] for name in _RECORDS}
+            saved |= {name: np.array(content[name], kind).reshape(count) for name, kind in _ARRAYS.items()}
+            return Pump(**saved)
 
     def __repr__(self) -> str:
-        doubts = [
-            f"{(~ok).sum()} NOT {name}"
-            for name in ("adiabatic", "converged")
-            if not (ok := getattr(self, name)).all()
-        ]
-        return (
-            f"<Pump: charge {self.charge[-1]:+.4f} over {', '.join([f'{len(self.twists)} twists', *doubts])}>"
-        )
-
-
-_SAVED = [field.name for field in fields(Pump) if field.name != "last"]
+        flags = {"adiabatic": self.adiabatic, "converged": self.converged}
+        doubts = "".join(f", {(~ok).sum()} NOT {name}" for name, ok in flags.items() if not ok.all())
+        return f"<Pump: charge {self.charge[-1]:+.4f} over {len(self.twists)} twists{doubts}>"
 
 
 def pump(
@@ -106,35 +104,30 @@ def pump(
     `checkpoint` is a folder with one file for each twist, from which the same call resumes. `on_step` is
     called with the twist, the charge and the result as each solve ends. Other `options` go to `idmrg`.
     """
+    from ..cylinder import Cylinder
+    from ..hamiltonian import Hamiltonian
+
+    if not isinstance(H, Hamiltonian) or not isinstance(cylinder, Cylinder):
+        raise ModelError("A pump compiles each twist itself. Call pump(H, Cylinder(Ly=...), params, ...).")
     if cylinder.finite:
         raise ModelError("Pumping needs an infinite cylinder. Leave out `finite=True`.")
     if isinstance(twists, str) or not isinstance(twists, Iterable) or not (twists := list(twists)):
         raise ModelError("`twists` must be a list of angles, such as np.linspace(0, 2 * np.pi, 7).")
     cylinders = [replace(cylinder, twist=twist) for twist in twists]
-    rows, origin, before = [], 0.0, None
-    for step, twisted in enumerate(cylinders):
+    steps, origin, before = [], 0.0, None
+    for number, twisted in enumerate(cylinders):
         mpo = H.compile(twisted, params, basis=basis)
         if "N" not in mpo.charges:
             raise ModelError("H has pairing, so there is no conserved charge to pump. Set the pairing to 0.")
-        result = idmrg(mpo, filling=filling, chi=chi, checkpoint=_step_file(checkpoint, step), **options)
-        state, overlap = result.state, 1.0
+        result = idmrg(mpo, filling=filling, chi=chi, checkpoint=_step_file(checkpoint, number), **options)
+        state = result.state
         if before is None:
             origin, chi, settings = state.left_charge(), result.options["chi"], result.options
-        else:
-            with workspace():
-                overlap = fidelity(state.tensors, before.tensors) ** (1 / result.rings)
+        overlap, adiabatic = (1.0, True) if before is None else _compare(before, state)
         charge = state.left_charge() - origin
-        adiabatic = before is None or (
-            overlap > LEAST_FIDELITY and abs(state.left_charge() - before.left_charge()) < LARGEST_TRANSFER
-        )
-        if not adiabatic:
-            logger.warning(
-                "The step to twist %.4g was not adiabatic. Take smaller steps, or a larger chi.",
-                mpo.chain.twist,
-            )
-        rows.append(
+        steps.append(
             (
-                mpo.chain.twist,
+                twisted.twist,
                 charge,
                 result.energy_per_site,
                 state.entropy(),
@@ -144,10 +137,32 @@ def pump(
             )
         )
         if on_step:
-            on_step(mpo.chain.twist, charge, result)
+            on_step(twisted.twist, charge, result)
         options["initial"] = before = state
-    columns: list[Any] = [np.array(column) for column in zip(*rows, strict=True)]
-    return Pump(*columns, mpo.model, dict(mpo.params), settings, package_version(), result)  # type: ignore[call-arg]
+    arrays = dict(zip(_ARRAYS, map(np.array, zip(*steps, strict=True)), strict=True))
+    return Pump(
+        **arrays,
+        model=result.model,
+        params=result.params,
+        options=settings,
+        version=result.version,
+        last=result,
+    )
+
+
+def _compare(before: State, after: State) -> tuple[float, bool]:
+    """The overlap per ring of successive states, and whether the step between them is adiabatic."""
+    with workspace():
+        overlap = fidelity(after.tensors, before.tensors) ** (1 / after.chain.rings)
+    adiabatic = (
+        overlap > LEAST_FIDELITY and abs(after.left_charge() - before.left_charge()) < LARGEST_TRANSFER
+    )
+    if not adiabatic:
+        logger.warning(
+            "The step to twist %.4g was not adiabatic. Take smaller steps, or a larger chi.",
+            after.chain.twist,
+        )
+    return overlap, adiabatic
 
 
 def _step_file(folder: PathLike | None, step: int) -> Path | None:

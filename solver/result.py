@@ -36,6 +36,7 @@ class Sweep(NamedTuple):
 
 
 def as_records(sweeps: list[Sweep]) -> np.recarray:
+    """`sweeps` as a record array."""
     kinds = [(name, "U8" if kind is str else kind) for name, kind in Sweep.__annotations__.items()]
     return np.array(sweeps, kinds).view(np.recarray)
 
@@ -70,9 +71,14 @@ class Result:
         return not self.problems
 
     @property
+    def charges(self) -> dict[str, int]:
+        """The sector: the total charges of the cell or of the finite cylinder, by name."""
+        return self.state.charges
+
+    @property
     def K(self) -> int | None:
         """The momentum of the cell or of the finite cylinder; None where it is not a charge."""
-        return self.state.charges.get("K")
+        return self.charges.get("K")
 
     @property
     def rings(self) -> int:
@@ -82,13 +88,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Everything but the state itself, as JSON values."""
         history = [dict(zip(Sweep._fields, record, strict=True)) for record in self.history.tolist()]
-        derived = {
-            "converged": self.converged,
-            "K": self.K,
-            "rings": self.rings,
-            "charges": self.state.charges,
-        }
-        return {name: getattr(self, name) for name in _PLAIN_FIELDS} | derived | {"history": history}
+        names = (*_PLAIN_FIELDS, "converged", "K", "rings", "charges")
+        return {name: getattr(self, name) for name in names} | {"history": history}
 
     def save(self, path: PathLike) -> None:
         """Write the result and its state to an HDF5 file, atomically."""
@@ -115,11 +116,13 @@ _PLAIN_FIELDS = [field.name for field in fields(Result) if field.name not in ("s
 
 
 def store_result(file: "h5py.Group", result: Result) -> None:
+    """Store a result and its state."""
     store_state(file, result.state)
     store_json(file, "result", result.to_dict())
 
 
 def restore_result(file: "h5py.Group") -> Result:
+    """The result that `store_result` stored."""
     content = restore_json(file, "result")
     history = as_records([Sweep(**record) for record in content["history"]])
     return Result(

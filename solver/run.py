@@ -19,7 +19,7 @@ from .state import State
 from .sweeps import Step, Window
 from .tensors import Tensor
 
-Progress = Callable[[Sweep], None] | None
+OnSweep = Callable[[Sweep], None] | None
 
 #: The noise in the first sweep from a product state. It frees the run from conservation laws that the
 #: charges do not cover, such as the number of particles at each momentum when there is no interaction.
@@ -54,9 +54,10 @@ class Run:
 
     @classmethod
     def start(cls, cell: Cell, chain: Chain, state: State, options: Options) -> "Run":
+        """A run that begins at `state`."""
         kind, dtype = window_type(chain), cell.operators[0].values.dtype
         tensors = [tensor.astype(dtype) for tensor in state.tensors]
-        centre = Tensor.diagonal(tensors[0].left, state.values[0], dtype)
+        centre = Tensor.diagonal(tensors[0].left, state.schmidt_values[0], dtype)
         return cls(chain, kind(cell, kind.enter(cell, tensors, centre), options.scratch), Log(), options)
 
     @property
@@ -68,7 +69,8 @@ class Run:
         """The log leaves out the constant of H, which would swamp small changes. This puts it back."""
         return sweep._replace(energy_per_site=sweep.energy_per_site + self.cell.constant / self.sites)
 
-    def sweep(self, chi: int, stage: str, progress: Progress) -> None:
+    def sweep(self, chi: int, stage: str, on_sweep: OnSweep) -> None:
+        """Make one sweep of the given stage, and log it."""
         history, polish = self.log.history, stage == "polish"
         # Seeded sweep by sweep, so that a resumed run draws the same numbers.
         rng, started = np.random.default_rng([self.options.seed, len(history)]), time.perf_counter()
@@ -83,8 +85,8 @@ class Run:
         history.append(
             Sweep(chi, growth, tally.entropy, tally.discarded, seconds, tally.matvecs, tally.mismatch, stage)
         )
-        if progress:
-            progress(self.reported(history[-1]))
+        if on_sweep:
+            on_sweep(self.reported(history[-1]))
 
     def _is_rough(self, chi: int) -> bool:
         """Whether the energy is still changing by far more than single precision would blur."""
@@ -108,7 +110,7 @@ class Run:
         return state, energy(state, self.cell) / self.sites
 
     def finish(
-        self, progress: Progress, save: Callable[["Run"], None], exact: float | None
+        self, on_sweep: OnSweep, save: Callable[["Run"], None], exact: float | None
     ) -> tuple[State, float, list[str]]:
         """Sweep until converged or out of sweeps. Returns what `measure` does, and what is amiss.
 
@@ -131,5 +133,5 @@ class Run:
                     return state, measured, verdict.shortfall(measured, exact) or cat_warning(state)
             chi, stage = (log.ramp.pop(0), "ramp") if log.ramp else (log.chi, "expand")
             # The last sweep allowed polishes too, so that no bond is left above chi.
-            self.sweep(chi, "polish" if left == 1 or verdict.expanded else stage, progress)
+            self.sweep(chi, "polish" if left == 1 or verdict.expanded else stage, on_sweep)
             save(self)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from .convergence import STEADY_MISMATCH, cat_warning
 from .expectation import energy as energy_of
 from .options import doublings, sweeps_per_step
-from .run import Progress, Run
+from .run import OnSweep, Run
 from .state import State
 from .tensors import VanishingState
 
@@ -30,6 +30,7 @@ class Competitor:
     state: State | None = None
 
     def measure(self) -> None:
+        """Add the current ⟨H⟩, or that of the start if the cell cannot follow itself."""
         try:
             self.state, energy = self.run.measure(ROUGH_GAUGE)
         except VanishingState:
@@ -49,7 +50,7 @@ class Competitor:
         return self.energies[-1] - abs(self.energies[-1] - self.energies[-2])
 
 
-def search(competitors: list[Competitor], progress: Progress) -> Run:
+def search(competitors: list[Competitor], on_sweep: OnSweep) -> Run:
     """The run with the lowest energy. Its log lists all sectors.
 
     After each doubling of chi, a run drops out if gaining as much again would still leave it behind.
@@ -67,7 +68,7 @@ def search(competitors: list[Competitor], progress: Progress) -> Run:
             break
         for each in alive:
             for _ in range(sweeps_per_step(len(first.cell.operators))):
-                each.run.sweep(chi, "search", progress)
+                each.run.sweep(chi, "search", on_sweep)
             each.measure()
         lowest = min(each.energies[-1] for each in alive)
         for each in alive:

@@ -20,10 +20,10 @@ from .filling import Filling, occupancy
 from .footprint import footprint
 from .infinite import window_type
 from .initial import Initial, chosen_charges, fixed_charges, given_start, product_starts
-from .options import TOL, Chi, Options, path_option
+from .options import TOL, Chi, Options, path_option, require_mpo
 from .quadratic import free_energy
 from .result import Result, as_records
-from .run import Progress, Run
+from .run import OnSweep, Run
 from .search import Competitor, search
 from .state import State
 from .tensors import VanishingState
@@ -46,7 +46,7 @@ def idmrg(
     seed: int = 0,
     checkpoint: PathLike | None = None,
     scratch: PathLike | None = None,
-    progress: Progress = None,
+    on_sweep: OnSweep = None,
 ) -> Result:
     """The ground state of an infinite cylinder.
 
@@ -68,13 +68,13 @@ def idmrg(
             continued if `chi` is larger.
         scratch: A folder on a local disk, for the environments that are not in use. The run is slower, and
             needs far less memory.
-        progress: Called with each `Sweep` as it ends.
+        on_sweep: Called with each `Sweep` as it ends.
 
     A run that has not converged is returned all the same. It logs a warning and lists its `problems`.
     """
     _require_kind(mpo, finite=False)
     options = Options.checked(len(mpo.sites), chi, max_sweeps, tol, threads, seed, scratch)
-    return _solve(mpo, options, filling, fixed_charges(mpo.chain, K, parity), initial, checkpoint, progress)
+    return _solve(mpo, options, filling, fixed_charges(mpo.chain, K, parity), initial, checkpoint, on_sweep)
 
 
 def dmrg(
@@ -91,19 +91,16 @@ def dmrg(
     seed: int = 0,
     checkpoint: PathLike | None = None,
     scratch: PathLike | None = None,
-    progress: Progress = None,
+    on_sweep: OnSweep = None,
 ) -> Result:
     """The ground state of a finite cylinder. The options are those of `idmrg`, with K the total momentum."""
     _require_kind(mpo, finite=True)
     options = Options.checked(len(mpo.sites), chi, max_sweeps, tol, threads, seed, scratch)
-    return _solve(mpo, options, filling, fixed_charges(mpo.chain, K, parity), initial, checkpoint, progress)
+    return _solve(mpo, options, filling, fixed_charges(mpo.chain, K, parity), initial, checkpoint, on_sweep)
 
 
 def _require_kind(mpo: MPO, finite: bool) -> None:
-    if not isinstance(mpo, MPO):
-        raise ModelError(
-            f"The solver needs an MPO, not a {type(mpo).__name__}. Call H.compile(cylinder) first."
-        )
+    require_mpo(mpo)
     if mpo.chain.finite != finite:
         kind, other = ("an infinite", "idmrg") if finite else ("a finite", "dmrg")
         raise ModelError(
@@ -118,11 +115,11 @@ def _solve(
     fixed: Mapping[str, int],
     initial: Initial,
     path: PathLike | None,
-    progress: Progress,
+    on_sweep: OnSweep,
 ) -> Result:
-    if progress is not None and not callable(progress):
+    if on_sweep is not None and not callable(on_sweep):
         raise ModelError(
-            f"`progress` must be a function that takes a Sweep, such as print, not {progress!r}."
+            f"`on_sweep` must be a function that takes a Sweep, such as print, not {on_sweep!r}."
         )
     checkpoint = None if path is None else Checkpoint(path_option(path, "checkpoint"), mpo)
     chosen = chosen_charges(mpo.chain, filling, fixed, initial)
@@ -130,14 +127,14 @@ def _solve(
         if checkpoint and (saved := checkpoint.read(filling, fixed, chosen, options.chi)):
             run = _resume(mpo, saved, options)
         else:
-            run = _begin(mpo, options, filling, fixed, initial, progress)
+            run = _begin(mpo, options, filling, fixed, initial, on_sweep)
             run.log.chosen = chosen
         # A sector of the user's choice need not hold the ground state.
         known = filling is not None and not {"K", "N"} & set(chosen)
         exact = free_energy(run.cell, run.chain, occupancy(run.chain, filling)) if known else None
         try:
             state, energy, problems = run.finish(
-                progress, checkpoint.write if checkpoint else lambda _: None, exact
+                on_sweep, checkpoint.write if checkpoint else lambda _: None, exact
             )
         except VanishingState:
             raise ModelError(f"The sweeps found no state that repeats from cell to cell. {MISFIT}") from None
@@ -163,14 +160,14 @@ def _begin(
     filling: Filling,
     fixed: Mapping[str, int],
     initial: Initial,
-    progress: Progress,
+    on_sweep: OnSweep,
 ) -> Run:
     if initial is None:
         starts = product_starts(mpo, occupancy(mpo.chain, filling), fixed)
     else:
         starts = [given_start(mpo.chain, initial, filling, fixed)]
     cell, chain = _cell(mpo, starts[0].chain.rings, starts[0].dtype, options)
-    run = search([Competitor(start, Run.start(cell, chain, start, options)) for start in starts], progress)
+    run = search([Competitor(start, Run.start(cell, chain, start, options)) for start in starts], on_sweep)
     run.aim(run.log.history[-1].chi if run.log.history else max(starts[0].bond_dims))
     return run
 

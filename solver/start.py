@@ -27,7 +27,7 @@ TORUS_RINGS = 12
 MOST_PATTERNS = 5
 
 
-class Strand(NamedTuple):
+class Wire(NamedTuple):
     """Sites that hopping connects, such as those of one momentum, and their one-particle eigenstates."""
 
     sites: np.ndarray
@@ -35,7 +35,7 @@ class Strand(NamedTuple):
     vectors: np.ndarray
 
 
-class Bands:
+class FermiSea:
     """The one-particle states of a finite chain, or of a torus made of copies of an infinite one's cell."""
 
     def __init__(self, cell: Cell, chain: Chain) -> None:
@@ -44,32 +44,34 @@ class Bands:
         hopping = one_body(cell, self.copies, periodic=not chain.finite)
         links = np.abs(hopping).reshape(self.copies, self.size, self.copies, self.size).sum(axis=(0, 2))
         number, labels = scipy.sparse.csgraph.connected_components(links > 1e-12)
-        self.strands = []
-        for strand in range(number):
-            sites = np.flatnonzero(np.tile(labels, self.copies) == strand)
-            self.strands.append(Strand(sites, *np.linalg.eigh(hopping[np.ix_(sites, sites)])))
-        self.width = float(np.ptp(np.concatenate([strand.energies for strand in self.strands]))) or 1.0
+        self.wires = []
+        for wire in range(number):
+            sites = np.flatnonzero(np.tile(labels, self.copies) == wire)
+            self.wires.append(Wire(sites, *np.linalg.eigh(hopping[np.ix_(sites, sites)])))
+        self.width = float(np.ptp(np.concatenate([wire.energies for wire in self.wires]))) or 1.0
 
-    def within(self, orbitals: tuple[int, ...]) -> list[Strand]:
-        return [strand for strand in self.strands if strand.sites[0] % len(self.chain.orbitals) in orbitals]
+    def within(self, orbitals: tuple[int, ...]) -> list[Wire]:
+        """The wires of these orbitals."""
+        return [wire for wire in self.wires if wire.sites[0] % len(self.chain.orbitals) in orbitals]
 
-    def fermi_level(self, strands: list[Strand], number: int) -> float:
-        energies = np.sort(np.concatenate([strand.energies for strand in strands]))
+    def fermi_level(self, wires: list[Wire], number: int) -> float:
+        """The energy below which a cell holds `number` states."""
+        energies = np.sort(np.concatenate([wire.energies for wire in wires]))
         last = number * self.copies
         return float(energies[max(last - 1, 0)] + energies[min(last, len(energies) - 1)]) / 2
 
-    def density(self, strands: list[Strand], number: int) -> np.ndarray:
+    def density(self, wires: list[Wire], number: int) -> np.ndarray:
         """The occupation of the cell's sites in a warm Fermi sea, which says how firmly each is filled."""
-        level, density = self.fermi_level(strands, number), np.zeros(self.size * self.copies)
-        for sites, energies, vectors in strands:
+        level, density = self.fermi_level(wires, number), np.zeros(self.size * self.copies)
+        for sites, energies, vectors in wires:
             density[sites] = np.abs(vectors) ** 2 @ expit((level - energies) / (0.1 * self.width))
         return density[: self.size]
 
-    def shares(self, strands: list[Strand], number: int) -> list[int]:
-        """How many of the `number` lowest states of a cell each strand holds. Ties are shared evenly."""
-        means = [strand.energies.reshape(-1, self.copies).mean(axis=1) for strand in strands]
-        kinds = [strand.sites[0] % len(self.chain.orbitals) for strand in strands]
-        shares, by_kind = [0] * len(strands), dict.fromkeys(kinds, 0)
+    def shares(self, wires: list[Wire], number: int) -> list[int]:
+        """How many of the `number` lowest states of a cell each wire holds. Ties are shared evenly."""
+        means = [wire.energies.reshape(-1, self.copies).mean(axis=1) for wire in wires]
+        kinds = [wire.sites[0] % len(self.chain.orbitals) for wire in wires]
+        shares, by_kind = [0] * len(wires), dict.fromkeys(kinds, 0)
         for _ in range(number):
             offers = np.array(
                 [np.append(mean, np.inf)[share] for mean, share in zip(means, shares, strict=True)]
@@ -80,10 +82,10 @@ class Bands:
             by_kind[kinds[taker]] += 1
         return shares
 
-    def wannier_sites(self, strands: list[Strand], number: int) -> np.ndarray:
+    def wannier_sites(self, wires: list[Wire], number: int) -> np.ndarray:
         """One site for each of the `number` lowest states of a cell, in order of their Wannier centres."""
         centres, homes, rings = [], [], self.chain.rings
-        for (sites, _, vectors), share in zip(strands, self.shares(strands, number), strict=True):
+        for (sites, _, vectors), share in zip(wires, self.shares(wires, number), strict=True):
             if not share:
                 continue
             band = vectors[:, : share * self.copies]
@@ -105,51 +107,48 @@ class Bands:
 
 def starts(cell: Cell, chain: Chain, occupancy: Occupancy) -> dict[tuple[int, ...], list[np.ndarray]]:
     """Occupation lists of the whole cell, by total charge, for every sector that the filling allows."""
-    bands, groups = Bands(cell, chain), species(chain)
+    sea, groups = FermiSea(cell, chain), species(chain)
     paired = tuple(sorted(set(range(len(chain.orbitals))) - set(sum(groups, ()))))
     numbers = {}
     for orbitals, number in occupancy.pools:
-        strands = bands.within(orbitals)
-        shares = bands.shares(strands, number)
+        wires = sea.within(orbitals)
+        shares = sea.shares(wires, number)
         for group in groups:
             if group[0] in orbitals:
-                inside = [strand.sites[0] % len(chain.orbitals) in group for strand in strands]
+                inside = [wire.sites[0] % len(chain.orbitals) in group for wire in wires]
                 numbers[group] = int(np.dot(shares, inside))
     if paired:
-        numbers[paired] = round(
-            sum((strand.energies < 0).sum() for strand in bands.within(paired)) / bands.copies
-        )
+        numbers[paired] = round(sum((wire.energies < 0).sum() for wire in sea.within(paired)) / sea.copies)
 
-    density = np.sum([bands.density(bands.within(group), n) for group, n in numbers.items()], axis=0)
-    return _by_sector(chain, list(_patterns(bands, numbers)), density, groups, paired)
+    density = np.sum([sea.density(sea.within(group), n) for group, n in numbers.items()], axis=0)
+    return _by_sector(chain, list(_patterns(sea, numbers)), density, groups, paired)
 
 
-def _patterns(bands: Bands, numbers: dict[tuple[int, ...], int]) -> Iterator[np.ndarray]:
+def _patterns(sea: FermiSea, numbers: dict[tuple[int, ...], int]) -> Iterator[np.ndarray]:
     """The Fermi sea, then evenly spaced particles in the lowest whole bands at each offset."""
-    sea, whole_bands = np.zeros(bands.size, int), []
+    lowest, whole_bands = np.zeros(sea.size, int), []
     for group, number in numbers.items():
-        strands = bands.within(group)
-        sea[bands.wannier_sites(strands, number)] = 1
+        wires = sea.within(group)
+        lowest[sea.wannier_sites(wires, number)] = 1
         if number:
-            whole_bands.append((bands.wannier_sites(strands, _up_to_gap(bands, strands, number)), number))
-    yield sea
+            whole_bands.append((sea.wannier_sites(wires, _up_to_gap(sea, wires, number)), number))
+    yield lowest
     spacing = max((-(-len(sites) // number) for sites, number in whole_bands), default=1)
     for offset in range(min(spacing, MOST_PATTERNS) if spacing > 1 else 0):
-        pattern = np.zeros(bands.size, int)
+        pattern = np.zeros(sea.size, int)
         for rank, (sites, number) in enumerate(whole_bands):
             # Species interleave, which avoids double occupancy.
             phase = np.arange(number) + rank / len(whole_bands)
-            pattern[
-                sites[(np.floor(phase * len(sites) / number + 1e-9).astype(int) + offset) % len(sites)]
-            ] = 1
+            chosen = np.floor(phase * len(sites) / number + 1e-9).astype(int) + offset
+            pattern[sites[chosen % len(sites)]] = 1
         yield pattern
 
 
-def _up_to_gap(bands: Bands, strands: list[Strand], number: int) -> int:
+def _up_to_gap(sea: FermiSea, wires: list[Wire], number: int) -> int:
     """The number of states in a cell below the first clear gap at or above the Fermi level."""
-    energies = np.sort(np.concatenate([strand.energies for strand in strands])).reshape(-1, bands.copies)
+    energies = np.sort(np.concatenate([wire.energies for wire in wires])).reshape(-1, sea.copies)
     gaps = np.append(energies[1:, 0] - energies[:-1, -1], np.inf)
-    return number + int(np.argmax(gaps[number - 1 :] > 0.1 * bands.width))
+    return number + int(np.argmax(gaps[number - 1 :] > 0.1 * sea.width))
 
 
 def _by_sector(
@@ -170,9 +169,8 @@ def _by_sector(
     def moves(pattern: np.ndarray) -> Iterator[tuple[float, list[int]]]:
         for group in groups:
             full, empty = (np.flatnonzero(np.isin(orbital, group) & (pattern == n)) for n in (1, 0))
-            costs = np.abs(density[full, None] - density[empty]) + 0.1 * np.abs(
-                ring[full, None] - ring[empty]
-            )
+            distances = np.abs(ring[full, None] - ring[empty])
+            costs = np.abs(density[full, None] - density[empty]) + 0.1 * distances
             changes = reduced(charges[empty] - charges[full, None], moduli).reshape(-1, len(moduli))
             order = np.argsort(costs, axis=None, kind="stable")
             for best in order[np.unique(changes[order], axis=0, return_index=True)[1]]:

@@ -1,9 +1,8 @@
 """A matrix product state on a cylinder, and what can be measured in it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from ..files.hdf5 import read_hdf5, restore_array, store_array, write_hdf5
 from ..phrases import assignments
 from . import storage, transfer
 from .canonical import cell_charge, entropy, repeated
-from .expectation import expectation, stretched
 from .infinite import window_type
 from .options import whole_number
 from .tensors import Layout, Space, Tensor, reduced
@@ -31,20 +29,24 @@ if TYPE_CHECKING:
 class State:
     """The state of a finite cylinder, or the repeating cell of an infinite one, in Schmidt form.
 
-    `tensors` are right-orthonormal, and `values[i]` are the Schmidt values left of site i. A cut is named
-    by the ring to its right. On an infinite cylinder a ring may be any integer.
+    `chain` describes its sites and charges, and `schmidt_values[i]` are those left of site i, sector by
+    sector. A cut is named by the ring to its right. On an infinite cylinder a ring may be any integer.
     """
 
     chain: Chain
+    #: Internal: the right-orthonormal tensors.
     tensors: list[Tensor]
-    values: list[np.ndarray]
+    schmidt_values: list[np.ndarray]
 
     @classmethod
     def product(cls, chain: Chain, occupations: Iterable[int]) -> "State":
-        """The state with the given occupation, 0 or 1, of each site of `chain`."""
+        """The state with the given occupation, 0 or 1, of each site of `chain`, such as `mpo.chain`."""
+        filled = list(occupations)
+        if not isinstance(chain, Chain) or len(filled) != len(chain.sites) or not set(filled) <= {0, 1}:
+            raise ModelError("A product state needs `mpo.chain`, and a 0 or 1 for each of `mpo.sites`.")
         moduli = np.array(chain.moduli, np.int64)
         space, tensors = Space(np.zeros((1, len(moduli)), np.int64), np.ones(1, np.int64), moduli), []
-        for site, occupation in zip(chain.sites, occupations, strict=True):
+        for site, occupation in zip(chain.sites, map(int, filled), strict=True):
             shifts = np.array([[0] * len(moduli), site.charge], np.int64)
             tensors.append(Tensor(Layout(space, shifts, space.shifted(shifts[occupation])), np.ones(1)))
             space = tensors[-1].right
@@ -58,7 +60,7 @@ class State:
     @property
     def bond_dims(self) -> list[int]:
         """The number of Schmidt states left of each site."""
-        return [len(values) for values in self.values]
+        return [len(values) for values in self.schmidt_values]
 
     @property
     def charges(self) -> dict[str, int]:
@@ -70,8 +72,9 @@ class State:
         """The same infinite state, with a cell `copies` times as long."""
         if self.chain.finite:
             raise ModelError("Only the cell of an infinite cylinder can be repeated.")
-        chain = replace(self.chain, rings=self.chain.rings * whole_number(copies, "copies", 1))
-        return State(chain, repeated(self.tensors, range(copies)), self.values * copies)
+        copies = whole_number(copies, "copies", 1)
+        chain = replace(self.chain, rings=self.chain.rings * copies)
+        return State(chain, repeated(self.tensors, range(copies)), self.schmidt_values * copies)
 
     def _cut(self, ring: int) -> tuple[np.ndarray, np.ndarray]:
         """The Schmidt weights left of `ring`, and the charges of their left parts."""
@@ -80,10 +83,13 @@ class State:
             raise ModelError(f"There is no cut left of ring {ring}. Use a ring from 0 to {rings}.")
         cell, site = divmod(ring * self.chain.ring_size, len(self.tensors))
         space = self.tensors[site].left.shifted(cell * cell_charge(self.tensors))
-        return self.values[site] ** 2, space.charges.repeat(space.dims, axis=0)
+        return self.schmidt_values[site] ** 2, space.charges.repeat(space.dims, axis=0)
 
     def entropy(self, ring: int = 0) -> float:
-        """The von Neumann entropy, in nats, of the cut left of `ring`."""
+        """The von Neumann entropy, in nats, of the cut left of `ring`.
+
+        On a finite cylinder nothing lies left of ring 0. Its middle is `ring=state.chain.middle`.
+        """
         return entropy(self._cut(ring)[0])
 
     def entanglement_spectrum(self, ring: int = 0) -> np.recarray:
@@ -116,71 +122,30 @@ class State:
 
         The basis makes no difference. A twist adds no phase to `op`. The value is a float if it is real.
         """
-        from ..observable import compile_observable
+        from .measurements import expect
 
-        with workspace():
-            return _real_if_close(expectation(self, *compile_observable(op, self.chain))).item()
+        return expect(self, op)
 
     def correlations(self, first: "Expression", second: "Expression", distances: Iterable[int]) -> np.ndarray:
         """⟨first · second⟩ with `second` moved along the cylinder by each of `distances` rings.
 
         All distances together cost as much as one walk to the farthest.
         """
-        from ..algebra import Expression, as_expression
-        from ..observable import compile_observable
+        from .measurements import correlations
 
-        first, second = as_expression(first), as_expression(second)
-        if not isinstance(distances, Iterable):
-            raise ModelError(f"`distances` must be a list, such as range({distances}).")
-        steps = [whole_number(distance, "distance") for distance in distances]
-
-        def product(step: int) -> Expression:
-            terms = (term if term.x is None else term._replace(x=term.x + step) for term in second.products)
-            return first * Expression(terms, second.fermions)
-
-        rings = [
-            [(t.x or 0) + each.dx for t in op.products for each in t.operators] for op in (first, second)
-        ]
-        values: dict[int, complex] = {}
-        if all(rings) and steps and max(steps) >= (apart := max(rings[0]) + 1 - min(rings[1])):
-            # Nearer than `apart` the two overlap. The farthest product is compiled to check it.
-            start, cut = compile_observable(product(max(steps)), self.chain)[0], max(rings[0]) + 1
-            with workspace():
-                series = stretched(self, *compile_observable(product(apart), self.chain), cut - start)
-                values = dict(enumerate(islice(series, max(steps) - apart + 1), apart))
-        return _real_if_close(
-            [values[step] if step in values else self.expect(product(step)) for step in steps]
-        )
+        return correlations(self, first, second, distances)
 
     def density(self) -> np.ndarray:
         """⟨n(x, y)⟩, with shape (rings, Ly, orbitals)."""
-        return self._occupations("real")
+        from .measurements import occupations
+
+        return occupations(self, "real")
 
     def momentum_occupations(self) -> np.ndarray:
         """⟨n(x, k)⟩ for k = 0 … Ly-1, with shape (rings, Ly, orbitals)."""
-        return self._occupations("mixed")
+        from .measurements import occupations
 
-    def _occupations(self, basis: str) -> np.ndarray:
-        from ..algebra import Fermion
-
-        chain, Ly = self.chain, self.chain.Ly
-        out = np.empty((chain.rings, Ly, len(chain.orbitals)))
-        if basis == chain.basis:
-            for site, tensor, values in zip(chain.sites, self.tensors, self.values, strict=True):
-                weighted = (Tensor.diagonal(tensor.left, values, self.dtype) @ tensor).middle_norms()
-                out[site.ring, site.label, chain.orbitals.index(site.orbital)] = weighted[1] ** 2
-            return out
-        period = Ly // chain.K_modulus
-        for ring, orbital in np.ndindex(chain.rings, len(chain.orbitals)):
-            c = Fermion(chain.orbitals[orbital])
-            if basis == "real":
-                out[ring, :, orbital] = np.resize(
-                    np.real([self.expect(c.n(ring, y)) for y in range(period)]), Ly
-                )
-            else:
-                hops = [sum(c(ring, y).dag * c(ring, y + dy) for y in range(Ly)) for dy in range(Ly)]
-                out[ring, :, orbital] = np.fft.fft([self.expect(hop) for hop in hops]).real / Ly
-        return out
+        return occupations(self, "mixed")
 
     def correlation_length(self, sector: Mapping[str, int] | None = None) -> float:
         """The longest correlation length of an infinite state, in rings; 0 for a product state.
@@ -205,7 +170,9 @@ class State:
             sectors = sectors[np.any([~miss.any(axis=1) for miss in misses], axis=0)]
 
         def decay(sectors: np.ndarray) -> float:
-            return transfer.slowest_decay(self.tensors, self.values[0], sectors, max(3, 12 // chain.rings))
+            return transfer.slowest_decay(
+                self.tensors, self.schmidt_values[0], sectors, max(3, 12 // chain.rings)
+            )
 
         with workspace():
             factor = decay(sectors)
@@ -236,20 +203,17 @@ class State:
         return f"<State of {summary(self.chain)}, chi={max(self.bond_dims)}, {assignments(self.charges)}>"
 
 
-def _real_if_close(values: complex | Sequence[Any]) -> np.ndarray:
-    array = np.asarray(values, complex)
-    return array.real if (np.abs(array.imag) <= 1e-13 * np.abs(array.real)).all() else array
-
-
 def store_state(file: "h5py.Group", state: State) -> None:
+    """Store a state and its chain."""
     store_chain(file, state.chain)
     group = file.create_group("state")
     storage.store_tensors(group, state.tensors)
-    for site, values in enumerate(state.values):
+    for site, values in enumerate(state.schmidt_values):
         store_array(group, f"schmidt_values/{site}", values)
 
 
 def restore_state(file: "h5py.Group") -> State:
+    """The state that `store_state` stored. Raises `ValueError` if its parts do not fit together."""
     chain = restore_chain(file)
     tensors = storage.restore_tensors(file["state"], chain)
     if not chain.finite:

@@ -82,9 +82,8 @@ def restore_window(file: "h5py.Group", chain: Chain) -> Snapshot:
 def require_joined(first: Tensor, second: Tensor) -> None:
     """Raise `ValueError` unless the right leg of `first` is the left leg of `second`, up to a shift."""
     shifted = first.right.shifted(second.left.charges[0] - first.right.charges[0])
-    same = np.array_equal(shifted.dims, second.left.dims) and np.array_equal(
-        shifted.charges, second.left.charges
-    )
+    left = second.left
+    same = np.array_equal(shifted.dims, left.dims) and np.array_equal(shifted.charges, left.charges)
     if not same or first.dtype.kind != second.dtype.kind:
         raise ValueError("neighbouring tensors do not fit together")
 

@@ -103,6 +103,7 @@ class Window:
         )
 
     def snapshot(self) -> Snapshot:
+        """The window between two sweeps."""
         return Snapshot(
             list(self.tensors), self.centre, self.behind, self.ahead[0], self.ahead[-1], self.previous
         )

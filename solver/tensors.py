@@ -94,9 +94,8 @@ class Layout:
     def diagonal(self, s: int) -> np.ndarray:
         """The positions of T[l, s, l] for all l, if s has no charge and both legs are one space."""
         dims = self.left.dims
-        return (self.shape[0] + self.offset[:, s]).repeat(dims) + positions_in(dims) * (
-            self.width + 1
-        ).repeat(dims)
+        corners, steps = self.shape[0] + self.offset[:, s], self.width + 1
+        return corners.repeat(dims) + positions_in(dims) * steps.repeat(dims)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +154,7 @@ class Tensor:
         return self.mirror().conj()
 
     def normalized(self) -> "Tensor":
+        """The tensor with norm 1. Raises `VanishingState` if it is zero."""
         if not (norm := np.linalg.norm(self.data)):
             raise VanishingState
         return Tensor(self.layout, self.data / norm)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse.linalg
 
 from .environments import absorb, environment_layout
-from .operators import SiteOperator
+from .operators import OperatorTensor
 from .tensors import Layout, Space, Tensor, no_shift, reduced
 
 #: A state is a cat if some correlation loses less than this per cell.
@@ -29,7 +29,7 @@ class Transfer:
         self.tensors, self.values, self.sectors, self.dtype = tensors, values, sectors, tensors[0].dtype
         self.layout = environment_layout(tensors[0].left, sectors)
         ones = np.ones((len(sectors), 2), self.dtype)
-        self._sites = [(SiteOperator.passing(sectors, t.shifts, ones), t, t.mirror()) for t in tensors]
+        self._sites = [(OperatorTensor.passing(sectors, t.shifts, ones), t, t.mirror()) for t in tensors]
         self._diagonals = [self.layout.diagonal(s) for s in np.flatnonzero(~sectors.any(axis=1)).tolist()]
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
@@ -103,7 +103,7 @@ def fidelity(kets: list[Tensor], bras: list[Tensor]) -> float:
     layout = Layout(bras[0].left, neutral, kets[0].left)
     sites = [
         (
-            SiteOperator.passing(neutral, ket.shifts, np.ones((1, 2), dtype)),
+            OperatorTensor.passing(neutral, ket.shifts, np.ones((1, 2), dtype)),
             ket.astype(dtype),
             bra.astype(dtype).mirror(),
         )

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 #: A job of fewer floating-point operations than this is done before a second thread has woken.
 SMALLEST_SHARED_JOB = 2e7
+BATCHES_PER_THREAD = 6
 
 
 class _Workspace(threading.local):
@@ -51,9 +52,8 @@ def spread(kernel: Callable[..., None], costs: np.ndarray, *arguments: object) -
     # Each thread takes the next batch when it is free, the largest first, so that none is left waiting.
     order = np.argsort(-costs)
     done = costs[order].cumsum() / max(1, costs.sum())
-    batches = iter(
-        np.split(order, np.unique(np.searchsorted(done, np.arange(1, 6 * threads) / (6 * threads)) + 1))
-    )
+    shares = np.arange(1, BATCHES_PER_THREAD * threads) / (BATCHES_PER_THREAD * threads)
+    batches = iter(np.split(order, np.unique(np.searchsorted(done, shares) + 1)))
 
     def work() -> None:
         for sectors in batches:

@@ -70,13 +70,13 @@ def test_overlapping_bands_have_a_negative_gap_and_a_positive_direct_one():
     assert bands.chern_numbers == (0, 0)
 
 
-def test_a_narrow_avoided_crossing_is_refused_until_the_tolerance_covers_it():
+def test_a_narrow_avoided_crossing_is_refused_until_min_gap_covers_it():
     a, b = mc.Fermion("a"), mc.Fermion("b")
     hop = a(x, y).dag * (a(x + 1, y) + a(x, y + 1) + b(x, y) / 10**5)
     H = mc.Hamiltonian(hop + hop.dag + b.n(x, y))
-    with pytest.raises(mc.ModelError, match="tolerance"):
+    with pytest.raises(mc.ModelError, match="min_gap"):
         _ = mc.Bands(H).chern_numbers
-    assert mc.Bands(H, tolerance=1e-3).chern_numbers == (0,)
+    assert mc.Bands(H, min_gap=1e-3).chern_numbers == (0,)
 
 
 def test_normal_ordering_decides_what_is_quadratic():

@@ -34,13 +34,13 @@ def interrupt(mpo, path, after, **options):
     """Stop a run as Ctrl-C would, when `after` sweeps are saved."""
     sweeps = []
 
-    def progress(sweep):
+    def on_sweep(sweep):
         sweeps.append(sweep)
         if len(sweeps) > after:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        solve(mpo, **OPTIONS | options, checkpoint=path, progress=progress)
+        solve(mpo, **OPTIONS | options, checkpoint=path, on_sweep=on_sweep)
 
 
 @pytest.fixture(autouse=True)
@@ -57,7 +57,7 @@ def test_a_resumed_run_is_the_uninterrupted_one(finite, tmp_path):
         Result.load(path)
     assert State.load(path).charges == expected.state.charges
     sweeps = []
-    resumed = solve(mpo, **OPTIONS, checkpoint=path, progress=sweeps.append)
+    resumed = solve(mpo, **OPTIONS, checkpoint=path, on_sweep=sweeps.append)
     assert len(sweeps) == len(expected.history) - 3
     assert np.array_equal(resumed.history.energy_per_site, expected.history.energy_per_site)
     assert resumed.energy == expected.energy == Result.load(path).energy
@@ -145,7 +145,7 @@ checkpoint.WRITING_SHARE = 1e9
 if sys.argv[3] == "in a write":
     os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL)
 idmrg(MPO.load(sys.argv[1]), filling="1/3", K=2, chi=32, threads=1, checkpoint=sys.argv[2],
-      progress=lambda _: print(flush=True))
+      on_sweep=lambda _: print(flush=True))
 """
 
 

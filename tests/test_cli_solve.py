@@ -95,7 +95,7 @@ def test_options_reach_the_solver():
     ("command", "absent"), [("solve", set()), ("pump", {"parity"}), ("scan", {"checkpoint"})]
 )
 def test_every_option_of_the_solver_has_a_flag(command, absent):
-    names = inspect.signature(solver.idmrg).parameters.keys() - {"mpo", "progress"}
+    names = inspect.signature(solver.idmrg).parameters.keys() - {"mpo", "on_sweep"}
     usage = mpoc(f"{command} --help").out
     assert {name for name in names if f" --{name.replace('_', '-')} " not in usage} == absent
 

@@ -279,7 +279,7 @@ def test_a_kill_during_a_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "old"
     path.write_bytes(b"old")
     script = (
-        "import signal, sys; from mpocompiler.files import atomic_write\n"
+        "import signal, sys; from mpocompiler.files.atomic import atomic_write\n"
         "with atomic_write(sys.argv[1]) as file:\n"
         "    file.write(bytes(10**5)); signal.raise_signal(signal.SIGKILL)"
     )

@@ -258,7 +258,7 @@ def test_the_work_of_a_sweep():
     """Cost, pinned by counting: products per update, and operations against one product of dense blocks."""
     mpo, marks = hofstadter(6, 0.1), []
     result = solve(
-        mpo, filling="1/3", K=3, chi=128, max_sweeps=14, progress=lambda _: marks.append(workspace.flops())
+        mpo, filling="1/3", K=3, chi=128, max_sweeps=14, on_sweep=lambda _: marks.append(workspace.flops())
     )
     updates = 2 * len(mpo.sites)
     assert result.history.matvecs[-6:].max() < 2.5 * updates

@@ -6,7 +6,7 @@ import pytest
 from mpocompiler.solver import blocks, environments, kernels, workspace
 from mpocompiler.solver.blocks import Blocks
 from mpocompiler.solver.environments import EffectiveHamiltonian, absorb
-from mpocompiler.solver.operators import SiteOperator
+from mpocompiler.solver.operators import OperatorTensor
 from mpocompiler.solver.tensors import Layout, Space, Tensor, reduced
 from mpocompiler.solver.truncation import split
 
@@ -45,7 +45,7 @@ def random_problem(rng, dtype):
     change = behind[:, None, None, None] + SITE[:, None] - SITE - ahead[:, None, None]
     allowed = ~reduced(change, MODULI).any(axis=4)
     double = np.result_type(dtype, float)
-    operator = SiteOperator(np.argwhere(allowed), numbers(rng, allowed.sum(), double), SITE, behind, ahead)
+    operator = OperatorTensor(np.argwhere(allowed), numbers(rng, allowed.sum(), double), SITE, behind, ahead)
     left, right = random_space(rng), random_space(rng)
     return (
         random_tensor(rng, left, -behind, left, dtype),

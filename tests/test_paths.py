@@ -10,9 +10,8 @@ import sympy as sp
 from random_models import random_model
 
 import mpocompiler as mc
-from mpocompiler import x, y
+from mpocompiler import SITE_OPERATORS, x, y
 from mpocompiler.models import hofstadter
-from mpocompiler.symbolic.matrix import OPERATORS
 
 c = mc.Fermion("c")
 V = sp.Symbol("V", real=True)
@@ -58,7 +57,7 @@ def test_an_undecided_cell_is_evaluated_on_the_ring_of_the_string():
     machine = hofstadter().machine(mc.Cylinder(4))
     assert machine.coefficient(c.n(5, 0)) == -2 * t * sp.cos(5 * phi)
     assert machine.coefficient("c†-4 c0") == -t
-    assert machine.to_real().matrix(8)[0, -1] == -2 * t * sp.cos(phi * x + 2 * phi) * OPERATORS["n"]
+    assert machine.to_real().matrix(8)[0, -1] == -2 * t * sp.cos(phi * x + 2 * phi) * SITE_OPERATORS["n"]
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -88,7 +87,7 @@ def test_the_product_of_the_matrices_is_the_fock_matrix(seed):
         following = {}
         for (left, right), entry in machine.matrix(site).todok().items():
             entry = sp.expand(entry)
-            local = sum(complex(entry.coeff(OPERATORS[name])) * MATRICES[name] for name in MATRICES)
+            local = sum(complex(entry.coeff(SITE_OPERATORS[name])) * MATRICES[name] for name in MATRICES)
             if left in row:
                 following[right] = following.get(right, 0) + np.kron(row[left], local)
         row = following
@@ -98,7 +97,7 @@ def test_the_product_of_the_matrices_is_the_fock_matrix(seed):
 
 def test_the_matrix_of_the_papers_first_example():
     hop = c(x, y).dag * c(x + 1, y)
-    one, A, B = (OPERATORS[name] for name in ("1", "c†", "c"))
+    one, A, B = (SITE_OPERATORS[name] for name in ("1", "c†", "c"))
     matrix = mc.Hamiltonian(V * (hop + hop.dag)).machine(mc.Cylinder(1)).trim().matrix(0)
     assert matrix == sp.Matrix([[one, A, B, 0], [0, 0, 0, V * B], [0, 0, 0, V * A], [0, 0, 0, one]])
     assert r"V {\sigma^+}" in matrix._repr_latex_()

@@ -19,7 +19,7 @@ def test_the_filled_band_pumps_its_chern_number(tmp_path):
     assert result.adiabatic.all() and result.converged.all()
 
     sweeps = []
-    assert pump(H, mc.Cylinder(4), **options, progress=sweeps.append).to_dict() == result.to_dict()
+    assert pump(H, mc.Cylinder(4), **options, on_sweep=sweeps.append).to_dict() == result.to_dict()
     assert not sweeps
     result.save(tmp_path / "pump.json")
     assert Pump.load(tmp_path / "pump.json").to_dict() == result.to_dict()

@@ -37,7 +37,7 @@ def test_numbers_as_people_type_them(filling):
         ({"chi": []}, "empty"),
         ({"chi": {0: 8, 4: 16}}, "cannot be a dict"),
         ({"seed": None}, "seed must be a whole number"),
-        ({"progress": True}, "must be a function"),
+        ({"on_sweep": True}, "must be a function"),
         ({"checkpoint": True}, "must be a path"),
         ({"chi": 10**7}, "of memory.*Lower chi"),
         ({"K": 0.5}, "K must be a whole number"),

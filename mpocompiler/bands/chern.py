@@ -34,7 +34,7 @@ def chern_number(bloch: BlochMatrix, filled: int, kx: np.ndarray, ky: np.ndarray
             break
     raise ModelError(
         f"Bands {filled - 1} and {filled} come too close to resolve their Chern numbers. "
-        "Pass a `tolerance` above their entry in `direct_gaps`, to count them as one group."
+        "Pass a `min_gap` above their entry in `direct_gaps`, to count them as one group."
     )
 
 

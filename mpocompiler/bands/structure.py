@@ -37,7 +37,7 @@ class Bands:
     numbered from 0 upwards in energy. Widths and gaps are refined between the points of the grid.
 
     `resolution` is the number of grid points along each axis, by default 48 or 12 for each cell that the
-    longest hop spans. Bands whose direct gap is below `tolerance` form one group; by default that is 1e-7
+    longest hop spans. Bands whose direct gap is below `min_gap` form one group; by default that is 1e-7
     of the largest amplitude in H.
 
     Attributes:
@@ -52,17 +52,15 @@ class Bands:
         params: Params | None = None,
         *,
         resolution: int | None = None,
-        tolerance: float | None = None,
+        min_gap: float | None = None,
     ) -> None:
         if not isinstance(H, Hamiltonian):
             raise ModelError(f"Bands need a Hamiltonian, such as `models.haldane()`, not {type(H).__name__}.")
         self._bloch = bloch = BlochMatrix(H.bound_terms(params), H.orbitals)
         points = max(48, 12 * bloch.reach) if resolution is None else parse_integer(resolution, "resolution")
-        self._tolerance = (
-            _TOUCHING * bloch.scale if tolerance is None else float(parse_real(tolerance, "tolerance"))
-        )
-        if points < 4 or self._tolerance < 0:
-            raise ModelError("Choose a resolution of at least 4, and a tolerance that is not negative.")
+        self._min_gap = _TOUCHING * bloch.scale if min_gap is None else float(parse_real(min_gap, "min_gap"))
+        if points < 4 or self._min_gap < 0:
+            raise ModelError("Choose a resolution of at least 4, and a `min_gap` that is not negative.")
         require_memory(16 * points**2 * bloch.size, f"A resolution of {points}", "Choose a smaller one.")
         self.cell = bloch.cell
         self.kx, self.ky = (np.linspace(-np.pi, np.pi, points, endpoint=False) / p for p in self.cell)
@@ -111,7 +109,7 @@ class Bands:
     @property
     def groups(self) -> tuple[tuple[int, ...], ...]:
         """The bands, with those that touch put together: ((0,), (1, 2)) if only 1 and 2 do."""
-        cuts = [0, *(np.flatnonzero(self.direct_gaps > self._tolerance) + 1), self._bloch.size]
+        cuts = [0, *(np.flatnonzero(self.direct_gaps > self._min_gap) + 1), self._bloch.size]
         return tuple(tuple(range(start, stop)) for start, stop in pairwise(cuts))
 
     @cached_property

@@ -1,6 +1,7 @@
 """`mpoc compile`."""
 
 import time
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -62,8 +63,7 @@ def compile(
 def _size(machine: "Machine") -> dict[str, Any]:
     """`density` is the fraction of the operator entries of all W that are not zero."""
     dimensions = machine.bond_dims
-    last = len(machine.network.layers[-1]) if machine.chain.finite else dimensions[0]
-    places = sum(left * right for left, right in zip(dimensions, [*dimensions[1:], last], strict=True))
+    places = sum(left * right for left, right in pairwise([*dimensions, dimensions[0]]))
     return {"bond_dims": dimensions, "nnz": machine.nnz, "density": machine.nnz / places}
 
 

@@ -14,7 +14,7 @@ _FLAGS = {
     r"basis=": "--basis",
     r"max_sweeps": "--max-sweeps",
     r"loosen tol": "--tol",
-    r"`tolerance`": "--tolerance",
+    r"`min_gap`": "--min-gap",
     r"sites=range": "--sites",
     r"term=0": "--term",
     r"coarse=True": "--coarse",

@@ -40,14 +40,12 @@ def models(
 
 
 def _entry(name: str) -> dict[str, Any]:
-    from sympy import sstr
-
     from ..models import MODELS
-    from ..notation import text, with_decimals
+    from ..notation import text, values_text
     from .loading import load_model
 
     H = load_model(name)
-    defaults = {key: sstr(with_decimals(value), full_prec=False) for key, value in H.defaults.items()}
+    defaults = values_text(H.defaults)
     return {
         "name": name,
         "description": inspect.getdoc(MODELS[name]) if name in MODELS else "",

@@ -81,8 +81,8 @@ def bands(
     settings: options.Settings = None,
     Ly: Annotated[str | None, options.option("--Ly", "N", "Mark the momenta of this cylinder.")] = None,
     twist: options.Twist = None,
-    tolerance: Annotated[
-        str | None, options.option("--tolerance", "GAP", "Bands closer than this share a Chern number.")
+    min_gap: Annotated[
+        str | None, options.option("--min-gap", "GAP", "Bands closer than this share a Chern number.")
     ] = None,
     title: Title = None,
     output: options.Picture = Path("bands.png"),
@@ -94,7 +94,7 @@ def bands(
 
     with _picture(output, title) as axes:
         cylinder = None if Ly is None and twist is None else parsing.cylinder(Ly, twist=twist)
-        found = Bands(load_model(model), parsing.parameters(settings), **parsing.given(tolerance=tolerance))
+        found = Bands(load_model(model), parsing.parameters(settings), **parsing.given(min_gap=min_gap))
         plots.bands(found, cylinder=cylinder, ax=axes)
 
 

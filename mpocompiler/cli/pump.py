@@ -78,7 +78,7 @@ def pump(
                 twists=angles,
                 checkpoint=checkpoint,
                 on_step=on_step,
-                progress=on_sweep,
+                on_sweep=on_sweep,
                 **parsing.given(basis=basis, K=K, initial=parsing.initial(initial)),
                 **parsing.given(max_sweeps=max_sweeps, tol=tol, seed=seed, threads=threads, scratch=scratch),
             )

@@ -68,12 +68,13 @@ def solve(
             mpo = H.compile(cylinder, parsing.parameters(settings), **parsing.given(basis=basis))
 
         size = parsing.given(chi=parsing.chi(chi), filling=parsing.filling(filling), scratch=scratch)
+        size |= parsing.given(initial=parsing.initial(initial))
         if not quiet:
             note(describe(model, mpo))
         if dry_run:
             _estimate(mpo, size, as_json)
             return
-        sector = parsing.given(K=K, parity=parity, initial=parsing.initial(initial))
+        sector = parsing.given(K=K, parity=parity)
         effort = parsing.given(max_sweeps=max_sweeps, tol=tol, seed=seed, threads=threads)
         result = _run(mpo, checkpoint, quiet, size | sector | effort)
 
@@ -108,10 +109,11 @@ def _refuse(model: str, **fixed: object) -> None:
 def _estimate(mpo: "MPO", size: dict[str, Any], as_json: bool) -> None:
     from ..memory import available_memory, format_bytes
     from ..solver import estimate_memory
-    from ..solver.filling import occupancy
+    from ..solver.footprint import planned_cell
 
     needed, available = estimate_memory(mpo, **size), available_memory()
-    rings = mpo.chain.rings * occupancy(mpo.chain, size.get("filling")).repeats
+    repeats, _ = planned_cell(mpo, size.get("filling"), size.get("initial"))
+    rings = mpo.chain.rings * repeats
     if as_json:
         say_json({"memory": needed, "available_memory": available, "rings": rings})
         return
@@ -130,10 +132,10 @@ def _run(mpo: "MPO", checkpoint: Path | None, quiet: bool, arguments: dict[str, 
     solver, numbers = dmrg if mpo.chain.finite else idmrg, count(1)
     with live("Starting (the first run also compiles the kernels)", quiet=quiet) as show:
 
-        def progress(sweep: "Sweep") -> None:
+        def on_sweep(sweep: "Sweep") -> None:
             show(f"{next(numbers):>4} {sweep_line(sweep)}", (sweep.stage, sweep.chi))
 
-        return solver(mpo, checkpoint=checkpoint, progress=progress, **arguments)
+        return solver(mpo, checkpoint=checkpoint, on_sweep=on_sweep, **arguments)
 
 
 def _report(result: "Result", stderr: bool) -> None:

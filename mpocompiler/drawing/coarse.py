@@ -9,7 +9,7 @@ from ..symbolic.matrix import SPIN_NAMES
 from ..symbolic.sites import weight_on
 from ..trim import alive
 from . import colours
-from .diagram import Edge, Node
+from .elements import Edge, Node
 from .labels import Labels
 from .limits import check_edges
 

@@ -3,46 +3,21 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from ..errors import ModelError
 from ..files.atomic import PathLike, atomic_write
+from .dot import to_dot
+from .elements import Edge, Node, Note
 
 FORMATS = ("svg", "png", "pdf", "dot")
 
 
-class Node(NamedTuple):
-    """A state. Nodes of one `row` lie on one line; without rows, they are ordered to avoid crossings."""
-
-    column: int
-    row: int | None
-    #: The lines of its label.
-    label: tuple[str, ...]
-    fill: str
-    outline: str
-    ink: str
-
-
-class Edge(NamedTuple):
-    """A transition between two nodes, given by their indices. It leads to a later column, or is a loop."""
-
-    left: int
-    right: int
-    label: str
-    colour: str
-    bold: bool = False
-
-
-class Note(NamedTuple):
-    """A line of the legend."""
-
-    text: str
-    colour: str
-
-
 @dataclass(frozen=True, repr=False)
 class Diagram:
-    """A picture of a machine. Made by `Machine.draw`; it displays itself in a notebook."""
+    """A picture of a machine. Made by `Machine.draw`; it displays itself in a notebook.
+
+    `title` is its first line. The other fields are internal.
+    """
 
     title: str
     nodes: tuple[Node, ...]
@@ -55,8 +30,6 @@ class Diagram:
 
     def render(self, format: str) -> bytes:
         """The content of an "svg", "png", "pdf" or "dot" file. Equal diagrams give equal bytes."""
-        from .dot import to_dot
-
         if format not in FORMATS:
             raise ModelError(f"There is no picture format {format!r}. Use one of {', '.join(FORMATS)}.")
         if format == "dot":

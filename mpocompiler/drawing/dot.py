@@ -1,14 +1,17 @@
 """Write a diagram in Graphviz's DOT language, for those who want to lay it out or restyle it themselves."""
 
 from collections import defaultdict
+from typing import TYPE_CHECKING
 
-from .diagram import Diagram
+if TYPE_CHECKING:
+    from .diagram import Diagram
+
 
 # Graphviz reads backslash sequences and character entities in labels.
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"})
 
 
-def to_dot(diagram: Diagram) -> str:
+def to_dot(diagram: "Diagram") -> str:
     """A digraph in which each column is a rank, held in its order by invisible edges."""
     caption = "\n".join(
         [diagram.title, *map("   ".join, diagram.table), *(note.text for note in diagram.notes)]

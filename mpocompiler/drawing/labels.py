@@ -19,7 +19,7 @@ from ..symbolic.sites import weight_on
 from ..terms import Term, x
 from ..weight import shortest, unit_root
 from . import colours
-from .diagram import Node
+from .elements import Node
 from .weights import FLAT, Wave, WeightWriter, join_sum
 
 if TYPE_CHECKING:

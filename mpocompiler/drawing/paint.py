@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import matplotlib as mpl
 import matplotlib.path
@@ -15,8 +16,10 @@ from matplotlib.ft2font import FT2Font, LoadFlags
 from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
 from matplotlib.transforms import Affine2D
 
-from .diagram import Diagram
 from .placement import ARROW, NODE_HEIGHT, Curve, Page
+
+if TYPE_CHECKING:
+    from .diagram import Diagram
 
 DPI = 144
 MAX_PIXELS = 40_000_000
@@ -32,7 +35,7 @@ _STYLE = {
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
-def paint(diagram: Diagram, format: str) -> bytes:
+def paint(diagram: "Diagram", format: str) -> bytes:
     """The content of an "svg", "png" or "pdf" file."""
     with mpl.style.context(["default", _STYLE]), warnings.catch_warnings(), io.BytesIO() as content:
         # The viewer of an SVG file brings its own fonts for the characters that ours lacks.
@@ -44,7 +47,7 @@ def paint(diagram: Diagram, format: str) -> bytes:
         return content.getvalue()
 
 
-def to_figure(diagram: Diagram, spell: Callable[[str], str] = str) -> Figure:
+def to_figure(diagram: "Diagram", spell: Callable[[str], str] = str) -> Figure:
     """The diagram on a figure of its own size, with every text passed through `spell`."""
     page = Page(diagram, lambda text, size: size * sum(map(_advance, spell(text))))
     figure = Figure(figsize=(page.width / 72, page.height / 72))

@@ -12,10 +12,13 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from itertools import accumulate, pairwise
 from statistics import fmean
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from . import colours
-from .diagram import Diagram, Edge, Node
+from .elements import Edge, Node
+
+if TYPE_CHECKING:
+    from .diagram import Diagram
 
 TITLE_SIZE, LABEL_SIZE, NOTE_SIZE, SMALL_SIZE = 13.0, 11.0, 10.0, 8.5
 NODE_HEIGHT = 28.0
@@ -66,7 +69,7 @@ class Curve(NamedTuple):
 class Page:
     """A diagram with its geometry. `boxes` are in the order of the nodes."""
 
-    def __init__(self, diagram: Diagram, measure: Measure) -> None:
+    def __init__(self, diagram: "Diagram", measure: Measure) -> None:
         self.texts: list[Text] = []
         self.boxes: list[Box] = []
         self.curves: list[Curve] = []
@@ -90,7 +93,7 @@ class Page:
             self.width = max(self.width, self._measure(text, size) + 2 * MARGIN)
             self.height += LINE_HEIGHT
 
-    def _add_graph(self, diagram: Diagram) -> None:
+    def _add_graph(self, diagram: "Diagram") -> None:
         nodes, edges = diagram.nodes, diagram.edges
         top = self.height + LINE_HEIGHT * max(len(heading.splitlines()) for heading in diagram.headings)
         heights, tracks = _in_stacks(nodes, edges) if nodes[0].row is None else _in_rows(nodes, edges)
@@ -113,7 +116,7 @@ class Page:
         self.width = max(self.width, spans[-1][1] + MARGIN)
         self.height = max(top + max(heights), *map(max, tracks)) + NODE_HEIGHT
 
-    def _spans(self, diagram: Diagram, tracks: list[list[float]]) -> list[Point]:
+    def _spans(self, diagram: "Diagram", tracks: list[list[float]]) -> list[Point]:
         """Where each layer starts and ends. Nodes are in the even layers, and labels in the odd ones."""
         widths = [0.0] * (2 * len(diagram.headings) + 1)
         drops = widths.copy()

@@ -17,7 +17,8 @@ from ..terms import Term, anchorings, canonical, merge
 from ..values import parse_integer
 from . import colours
 from .coarse import fold
-from .diagram import Diagram, Note
+from .diagram import Diagram
+from .elements import Note
 from .labels import Labels
 from .limits import MAX_EDGES, TooLarge, check_edges
 from .table import tabulate
@@ -116,8 +117,9 @@ def _title(machine: "Machine", coarse: bool, partial: bool) -> str:
 
 
 def _before_minimizing(machine: "Machine") -> "Machine":
-    earlier = machine.build(machine.hamiltonian, machine.cylinder, machine.chain.basis, machine.values).trim()
-    return earlier.to_real() if "to_real" in machine.passes else earlier
+    wanted = "rotated" if "to_real" in machine.passes else "trimmed"
+    stages = machine.hamiltonian.stages(machine.cylinder, machine.params, basis=machine.chain.basis)
+    return next(earlier for name, earlier in stages if name == wanted)
 
 
 def _window(network: Network, sites: object, highlights: Sequence[Paths], limit: int) -> range:

@@ -14,7 +14,7 @@ from ..symbolic.paths import Paths
 from ..symbolic.sites import edges_on
 from ..trim import alive
 from . import colours
-from .diagram import Edge, Node
+from .elements import Edge, Node
 from .labels import Labels
 from .limits import check_edges
 

@@ -53,35 +53,36 @@ class MixedHamiltonian:
     """H in the basis (x, k), as sums over momenta. Made by `Hamiltonian.fourier`; prints as text and LaTeX.
 
     In the sums, momenta are angles: multiples of 2π/L, where L is Ly. A twist appears in the coefficients.
+    `cylinder` is the one that it was made for.
     """
 
     cylinder: Cylinder
     #: The real-space terms, canonical on this cylinder and with the twist applied.
-    terms: tuple[Term, ...]
+    _terms: tuple[Term, ...]
     #: The length of a finite cylinder; None for an infinite one.
-    rings: int | None
+    _rings: int | None
 
     @cached_property
-    def L(self) -> sp.Symbol:
-        """The symbol that stands for Ly in `sums`."""
+    def _L(self) -> sp.Symbol:
+        """The symbol that stands for Ly."""
         return sp.Symbol(unused("L", self._parameter_names), positive=True)
 
     @cached_property
-    def sums(self) -> tuple[MomentumSum, ...]:
+    def _sums(self) -> tuple[MomentumSum, ...]:
         """The lines of the printed equation."""
-        return tuple(momentum_sums(self.terms, self.cylinder.Ly, self.L, self._parameter_names))
+        return tuple(momentum_sums(self._terms, self.cylinder.Ly, self._L, self._parameter_names))
 
     def expand(self) -> Expression:
         """The normal-ordered terms, in which `c(x, 3)` is the orbital with momentum 3 · 2π/Ly on ring x.
 
         They are still to be summed over x: on a finite cylinder, wherever they lie wholly inside.
         """
-        return Expression(expand(self.terms, self.cylinder.Ly))
+        return Expression(expand(self._terms, self.cylinder.Ly))
 
     def latex(self) -> str:
         """The equation as an `aligned` environment, without the enclosing dollar signs."""
         first, *others = self._lines(_LATEX)
-        L = latex(self.L)
+        L = latex(self._L)
         legend = [
             f"{L} = {self.cylinder.Ly}",
             *self._definitions(_LATEX, rf"\in \frac{{2\pi}}{{{L}}} \mathbb{{Z}}_{{{L}}}"),
@@ -91,8 +92,8 @@ class MixedHamiltonian:
 
     def __repr__(self) -> str:
         legend = [
-            f"{self.L} = {self.cylinder.Ly}",
-            *self._definitions(_TEXT, f"∈ (2π/{self.L})·{{0 … {self.L}-1}}"),
+            f"{self._L} = {self.cylinder.Ly}",
+            *self._definitions(_TEXT, f"∈ (2π/{self._L})·{{0 … {self._L}-1}}"),
         ]
         return "H = " + "\n    ".join(self._lines(_TEXT)) + "\nwith " + ";  ".join(legend)
 
@@ -101,10 +102,10 @@ class MixedHamiltonian:
 
     @property
     def _parameter_names(self) -> set[str]:
-        return {str(symbol) for symbol in free_parameters(self.terms)}
+        return {str(symbol) for symbol in free_parameters(self._terms)}
 
     def _lines(self, style: _Style) -> list[str]:
-        lines = [self._line(each, style) for each in self.sums] or ["0"]
+        lines = [self._line(each, style) for each in self._sums] or ["0"]
         return [lines[0].removeprefix("+ "), *lines[1:]]
 
     def _line(self, line: MomentumSum, style: _Style) -> str:
@@ -121,10 +122,10 @@ class MixedHamiltonian:
             summand = style.plus_conjugate.format(summand)
         indices = [style.scalar(index) for index in line.indices]
         sums = []
-        if line.x is None and self.rings is None:
+        if line.x is None and self._rings is None:
             indices.insert(0, "x")
-        elif line.x is None and self.rings:
-            last = self.rings - 1 - max((factor.dx for factor in line.factors), default=0)
+        elif line.x is None and self._rings:
+            last = self._rings - 1 - max((factor.dx for factor in line.factors), default=0)
             sums.append(style.sum.format("x=0") + f"^{{{last}}}")
         if indices:
             sums.append(style.sum.format(",".join(indices)))
@@ -135,10 +136,10 @@ class MixedHamiltonian:
 
     def _definitions(self, style: _Style, momentum_range: str) -> list[str]:
         """The range of the momenta, and the meaning of each density that occurs."""
-        momenta = dict.fromkeys(index for line in self.sums for index in line.indices if index != y)
+        momenta = dict.fromkeys(index for line in self._sums for index in line.indices if index != y)
         definitions = [f"{', '.join(map(style.scalar, momenta))} {momentum_range}"] if momenta else []
         k, q = (sp.Symbol(unused(name, self._parameter_names)) for name in "kq")
-        factors = (factor for line in self.sums for factor in line.factors)
+        factors = (factor for line in self._sums for factor in line.factors)
         for orbital in dict.fromkeys(factor.orbital for factor in factors if factor.kind == "n"):
             n, creator, annihilator = (
                 _operator(Factor(kind, orbital, 0, momentum), None, style)

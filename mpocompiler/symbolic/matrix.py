@@ -32,7 +32,9 @@ class SiteSymbol(sp.Symbol):
 
 
 #: The symbols in `Machine.matrix`, by the labels that `Machine.graph` uses: "1", "Z", "n", "c†" and "c".
-OPERATORS = {operator.label: SiteSymbol(name, commutative=False) for operator, name in SPIN_NAMES.items()}
+SITE_OPERATORS = {
+    operator.label: SiteSymbol(name, commutative=False) for operator, name in SPIN_NAMES.items()
+}
 
 
 class OperatorMatrix(sp.ImmutableMatrix):
@@ -57,5 +59,5 @@ def operator_matrix(network: Network, site: object) -> OperatorMatrix:
         entry.append(weight_on(network, weight, position))
     matrix = [[sp.S.Zero] * columns for _ in range(rows)]
     for (row, column, label), weights in entries.items():
-        matrix[row][column] += tidy(sp.Add(*weights)) * OPERATORS[label]
+        matrix[row][column] += tidy(sp.Add(*weights)) * SITE_OPERATORS[label]
     return OperatorMatrix(matrix)

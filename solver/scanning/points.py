@@ -159,7 +159,7 @@ def _content(initial: Any) -> object:
     if not isinstance(initial, State):
         return np.asarray(initial, object).tolist()
     digest = hashlib.sha256(repr(initial.chain).encode())
-    for tensor, values in zip(initial.tensors, initial.values, strict=True):
+    for tensor, values in zip(initial.tensors, initial.schmidt_values, strict=True):
         for array in (tensor.left.charges, tensor.right.charges, tensor.data, values):
             digest.update(array.tobytes())
     return digest.hexdigest()
