@@ -18,7 +18,8 @@ class Fermion:
     """One orbital on every lattice site. Spins, sublattices and layers are further `Fermion`s.
 
     `c(x + 1, y)` annihilates, `c(x + 1, y).dag` creates and `c.n(x, y)` counts. A coordinate is `x` (or `y`)
-    plus an integer, which a Hamiltonian sums over, or a plain integer, which it does not.
+    plus an integer, which a Hamiltonian sums over, or a plain integer, which it does not. Fillings, charges
+    and files know the orbital by its `name`.
     """
 
     def __init__(self, name: str) -> None:

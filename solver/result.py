@@ -22,7 +22,8 @@ class Sweep(NamedTuple):
     "polish" (with the bonds fixed). On an infinite cylinder `energy_per_site` is the growth energy, and
     `entropy` is that of the cut left of ring 0; on a finite one the cut is in the middle. `truncation` is
     the largest weight discarded at a bond; polishing discards none and repeats the last value. `mismatch` is
-    one minus the fidelity between successive cells of an infinite cylinder.
+    one minus the fidelity between successive cells of an infinite cylinder. The cost is in `seconds` of wall
+    time, and in `matvecs`, the products with H.
     """
 
     chi: int

@@ -16,6 +16,14 @@ from mpocompiler import x, y
 BASES = ("mixed", "real")
 t, V, U, phi = sp.symbols("t V U phi", real=True)
 c, up, down = mc.Fermion("c"), mc.Fermion("up"), mc.Fermion("down")
+#: The operators of one site, in the basis (empty, occupied).
+MATRICES = {
+    "1": np.eye(2),
+    "Z": np.diag([1, -1]),
+    "n": np.diag([0, 1]),
+    "c†": np.array([[0, 0], [1, 0]]),
+    "c": np.array([[0, 1], [0, 0]]),
+}
 
 
 def plus_conjugate(term):
@@ -26,6 +34,7 @@ HOFSTADTER = mc.Hamiltonian(
     -t * plus_conjugate(c(x, y).dag * (c(x + 1, y) + sp.exp(sp.I * phi * x) * c(x, y + 1)))
     + V * c.n(x, y) * (c.n(x + 1, y) + c.n(x, y + 1))
 )
+RING = mc.Hamiltonian(V * c.n(x, y) * c.n(x, y + 1))
 PARAMS = {"t": 1, "V": 0.1, "phi": 2 * sp.pi / 3}
 HUBBARD = mc.Hamiltonian(
     -plus_conjugate(sum(spin(x, y).dag * (spin(x + 1, y) + spin(x, y + 1)) for spin in (up, down)))

@@ -15,6 +15,7 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 import sympy as sp
+from compiler_cases import MATRICES, RING, V, c
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 
@@ -26,15 +27,8 @@ from mpocompiler.drawing.weights import WeightWriter
 from mpocompiler.models import haldane, hofstadter
 
 ROOT = Path(__file__).parents[1]
-c = mc.Fermion("c")
-V = sp.Symbol("V", real=True)
-RING = mc.Hamiltonian(V * c.n(x, y) * c.n(x, y + 1))
 SPINS = {
-    "𝟙": np.eye(2),
-    "σᶻ": np.diag([1, -1]),
-    "n": np.diag([0, 1]),
-    "σ⁻": np.array([[0, 0], [1, 0]]),
-    "σ⁺": np.array([[0, 1], [0, 0]]),
+    spin: MATRICES[name] for spin, name in {"𝟙": "1", "σᶻ": "Z", "n": "n", "σ⁻": "c†", "σ⁺": "c"}.items()
 }
 
 

@@ -7,22 +7,12 @@ import fock
 import numpy as np
 import pytest
 import sympy as sp
+from compiler_cases import MATRICES, RING, V, c
 from random_models import random_model
 
 import mpocompiler as mc
 from mpocompiler import SITE_OPERATORS, x, y
 from mpocompiler.models import hofstadter
-
-c = mc.Fermion("c")
-V = sp.Symbol("V", real=True)
-RING = mc.Hamiltonian(V * c.n(x, y) * c.n(x, y + 1))
-MATRICES = {
-    "1": np.eye(2),
-    "Z": np.diag([1, -1]),
-    "n": np.diag([0, 1]),
-    "c†": np.array([[0, 0], [1, 0]]),
-    "c": np.array([[0, 1], [0, 0]]),
-}
 
 
 def stages(machine):

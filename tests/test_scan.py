@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -10,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 from functools import cache
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -340,3 +342,10 @@ def test_a_scheduler_that_does_not_answer_is_explained(tmp_path, monkeypatch):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         message = refusal(f"scan square_tv --Ly 2 --filling 1/2 --chi 8 --grid V=1 --scheduler {address}")
     assert f"Cannot reach a Dask scheduler at {address}" in message
+
+
+def test_points_of_format_version_1_are_reused(tmp_path):
+    """The fixture is the folder that this very scan left. Its name for the point must never change."""
+    shutil.copytree(Path(__file__).parent / "fixtures" / "scan-v1.points", tmp_path / "scan.points")
+    table = here({"V": [0.5]}, output=tmp_path / "scan.csv")
+    assert (table["status"].tolist(), table["energy"].tolist()) == (["reused"], energies([0.5]))

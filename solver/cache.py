@@ -1,0 +1,46 @@
+"""Keeping compiled kernels on disk. Whatever goes wrong with that costs a compilation, and never the run.
+
+numba takes the first folder that it can write: NUMBA_CACHE_DIR, one beside the source, or the user's cache.
+"""
+
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache
+
+#: numba watches only the file of a kernel, but code from these ends up in it too.
+_INLINED = ("native.py", "simd.py")
+
+
+class _Cache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            found = super().load_overload(sig, target_context)
+        except Exception:  # A damaged file can raise anything.
+            self._forget()
+            return None
+        # Processes that compile at once, as those of a scan do, can give two signatures the same file.
+        return found if found is not None and found.signature.args == tuple(sig) else None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:  # The disk or the quota is full, perhaps after the index has named an old file.
+            self._forget()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        sources = (Path(__file__).with_name(name).read_bytes() for name in _INLINED)
+        return *super()._index_key(sig, codegen), zlib.crc32(b"".join(sources))
+
+
+def cached(kernel: Any) -> Any:
+    """The numba function `kernel`, with a cache if any folder is writable."""
+    with suppress(RuntimeError):
+        kernel._cache = _Cache(kernel.py_func)
+    return kernel
