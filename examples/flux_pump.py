@@ -24,7 +24,7 @@ def main() -> None:
         on_step=lambda twist, charge, _: print(f"twist {twist / np.pi:.2f} π: {charge:+.4f}", flush=True),
     )
     figure = Figure(figsize=(6, 4), layout="constrained")
-    plots.pumped_charge(result, ax=figure.add_subplot()).set_title(f"$L_y$=6, $V$=7, filling 1/9, χ={chi}")
+    plots.pump(result, ax=figure.add_subplot()).set_title(f"$L_y$=6, $V$=7, filling 1/9, χ={chi}")
     publish(
         figure, {"twists": result.twists.tolist(), "charge": result.charge.tolist()}, output / "flux_pump"
     )

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import TYPE_CHECKING, NoReturn
 
 import sympy as sp
 
-from . import notation
+from . import notation, terms
 from .errors import ModelError
 from .terms import Operator, Term, merge, normal_order, translate, x, y
 from .values import as_scalar, parse_number
@@ -14,7 +15,19 @@ MAX_PRODUCTS = 200_000
 MAX_POWER = 32
 
 
-class Fermion:
+class _Spelling:
+    """Tells the spelling used here to those who try that of another library, such as `.dagger` or `.H`."""
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise AttributeError(
+                f"{type(self).__name__!r} object has no attribute {name!r}. Write c(x, y).dag to create, "
+                "c.n(x, y) to count, and `.dag` after any expression to conjugate it."
+            )
+
+
+class Fermion(_Spelling):
     """One orbital on every lattice site. Spins, sublattices and layers are further `Fermion`s.
 
     `c(x + 1, y)` annihilates, `c(x + 1, y).dag` creates and `c.n(x, y)` counts. A coordinate is `x` (or `y`)
@@ -27,23 +40,23 @@ class Fermion:
             raise ModelError(f"A Fermion needs a name, such as Fermion('c'), not {name!r}.")
         self.name = str(name)
 
-    def __call__(self, along: object, around: object) -> "Expression":
-        """The annihilation operator at x = `along`, y = `around`."""
-        place = f"{self.name}({along}, {around})"
-        anchor_x, dx = _coordinate(along, x, place)
-        anchor_y, dy = _coordinate(around, y, place)
+    def __call__(self, x: object, y: object) -> "Expression":
+        """The annihilation operator at (x, y)."""
+        place = f"{self.name}({x}, {y})"
+        anchor_x, dx = _coordinate(x, terms.x, place)
+        anchor_y, dy = _coordinate(y, terms.y, place)
         return Expression([Term(sp.S.One, (Operator(self.name, dx, dy, False),), anchor_x, anchor_y)], [self])
 
-    def n(self, along: object, around: object) -> "Expression":
-        """The number operator c†c at x = `along`, y = `around`."""
-        annihilator = self(along, around)
+    def n(self, x: object, y: object) -> "Expression":
+        """The number operator c†c at (x, y)."""
+        annihilator = self(x, y)
         return annihilator.dag * annihilator
 
     def __repr__(self) -> str:
         return f"Fermion({self.name!r})"
 
 
-class Expression:
+class Expression(_Spelling):
     """A sum of products of fermion operators, with sympy coefficients.
 
     `products` lists its terms, and `fermions` the orbitals that were used.
@@ -156,6 +169,11 @@ class Expression:
             return NotImplemented
         return all(sp.expand(term.coefficient) == 0 for term in (self - operand).normal_ordered().products)
 
+    def __call__(self, *_: object) -> NoReturn:
+        raise ModelError(
+            f"{self._brief()} is not a function. Write `.dag` without brackets, and `*` to multiply."
+        )
+
     def __repr__(self) -> str:
         return notation.text(self.products)
 
@@ -190,7 +208,7 @@ def as_expression(value: object) -> Expression:
         return value
     scalar = as_coefficient(value)
     if scalar is None:
-        raise ModelError(f"Expected an expression in fermion operators, such as c.n(x, y), not {value!r}.")
+        raise ModelError(f"Expected an expression in fermion operators, such as c.n(…), not {value!r:.60}.")
     return Expression([Term(scalar, ())])
 
 

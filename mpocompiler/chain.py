@@ -94,6 +94,11 @@ def find_orbital(chain: Chain, name: str) -> int:
     return chain.orbitals.index(name)
 
 
+def charges_text(chain: Chain) -> str:
+    """Text such as "N, K mod 6"."""
+    return ", ".join(f"K mod {chain.K_modulus}" if name == "K" else name for name in chain.charges)
+
+
 def summary(chain: Chain) -> str:
     """Text such as "a finite cylinder: Ly=4, 3 rings, mixed basis"."""
     kind = "a finite" if chain.finite else "an infinite"

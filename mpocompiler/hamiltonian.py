@@ -23,6 +23,9 @@ from .terms import Term, canonical, merge, x, y
 if TYPE_CHECKING:
     from .symbolic.equation import MixedHamiltonian
 
+#: The passes of a compilation, each under the name of the stage that it leads to.
+STAGES = {"trimmed": Machine.trim, "rotated": Machine.to_real, "minimal": Machine.minimize}
+
 
 class Hamiltonian:
     """The sum of `expr` over every x and y. Operators at integer coordinates are placed once instead.
@@ -81,22 +84,21 @@ class Hamiltonian:
 
         return transform(substitute(self.expr.products, parse_params(self.parameters, params)), cylinder)
 
-    def machine(self, cylinder: Cylinder, *, basis: str = "mixed") -> Machine:
-        """The raw machine, with exact weights and the parameters left free.
+    def machine(self, cylinder: Cylinder, params: Params | None = None, *, basis: str = "mixed") -> Machine:
+        """The raw machine, with exact weights. Without `params`, the parameters are left free.
 
         If the cell depends on a parameter (a flux, say) and `cylinder.rings` is None, the machine shows one
         ring, whose weights contain its coordinate x, until it is bound.
         """
-        return raw_machine(self, cylinder, basis, {})
+        return raw_machine(self, cylinder, basis, {} if params is None else self.parameter_values(params))
 
     def stages(
         self, cylinder: Cylinder, params: Params | None = None, *, basis: str = "mixed"
     ) -> Iterator[tuple[str, Machine]]:
         """The bound machine after each step of `compile`: "raw", "trimmed", "rotated" and "minimal"."""
-        machine = raw_machine(self, cylinder, basis, self.parameter_values(params))
+        machine = self.machine(cylinder, self.parameter_values(params), basis=basis)
         yield "raw", machine
-        steps = {"trimmed": Machine.trim, "rotated": Machine.to_real, "minimal": Machine.minimize}
-        for name, step in steps.items():
+        for name, step in STAGES.items():
             machine = step(machine)
             yield name, machine
 

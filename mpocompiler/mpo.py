@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .chain import Chain, Site, summary
+from .chain import Chain, Site, charges_text, summary
 from .entries import Entries
 from .errors import ModelError
 
@@ -139,5 +139,5 @@ class MPO:
             )
 
     def __repr__(self) -> str:
-        charges = ", ".join(self.charges)
+        charges = charges_text(self.chain)
         return f"<MPO of {summary(self.chain)}, D≤{max(self.bond_dims)}, {self.dtype}, charges {charges}>"

@@ -1,9 +1,11 @@
 """Plots of results. Each function draws on `ax`, or else on a new pyplot figure, and returns the axes."""
 
+import os
 from itertools import cycle, groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
     from .cylinder import Cylinder
     from .solver import Pump, Result, State
 
-__all__ = ["bands", "convergence", "density", "momentum_occupations", "pumped_charge", "spectrum"]
+__all__ = ["bands", "convergence", "density", "momenta", "pump", "spectrum"]
 
 #: The arguments of a new figure.
 FIGURE: dict[str, Any] = {"figsize": (5.6, 3.6), "layout": "constrained"}
@@ -135,7 +137,7 @@ def spectrum(
     return ax
 
 
-def pumped_charge(pump: "Pump", *, ax: Axes | None = None) -> Axes:
+def pump(pump: "Pump", *, ax: Axes | None = None) -> Axes:
     """The charge pumped into the left half, with marks where a step is not adiabatic or not converged."""
     turns, charge = _require(pump, "twists", "what `pump` returns").twists / (2 * np.pi), pump.charge
     ax = _axes(ax)
@@ -162,15 +164,34 @@ def pumped_charge(pump: "Pump", *, ax: Axes | None = None) -> Axes:
 def bands(bands: "Bands", *, cylinder: "Cylinder | None" = None, ax: Axes | None = None) -> Axes:
     """The range of each band over kx, against ky, with the Chern number of each group of touching bands.
 
-    With a `cylinder`, bars mark the momenta that it allows and the energies that they reach.
+    With a `cylinder`, bars mark the momenta that it allows and the energies that they reach. For a chain or
+    a ladder, where Ly is 1 or nothing depends on ky, the bands are drawn against kx instead.
     """
     px, py = _require(bands, "chern_numbers", "`Bands(H)`").cell
     allowed = None if cylinder is None else bands.allowed_ky(cylinder)
-    edge, ax = np.pi / py, _axes(ax)
-    kx, ky = np.linspace(-np.pi, np.pi, 121)[:, None] / px, np.linspace(-edge, edge, 121)
+    ax, kx = _axes(ax), np.linspace(-np.pi, np.pi, 121) / px
+    is_chain = cylinder is not None and cylinder.Ly == 1
+    if is_chain or np.ptp(bands.energies, axis=1).max() <= 1e-12 * np.abs(bands.energies).max():
+        ax.set_prop_cycle(color=_COLOURS)
+        ax.plot(kx / np.pi, bands.at(kx, 0 if allowed is None else allowed[0]))
+        ax.set(xlim=(-1 / px, 1 / px), xlabel=r"$k_x / \pi$")
+    else:
+        handles = _band_ranges(ax, bands, kx)
+        if cylinder is not None:
+            handles.append(_allowed_momenta(ax, bands, kx, cylinder))
+        ax.set(xlim=(-1 / py, 1 / py), xlabel=r"$k_y / \pi$")
+        ax.legend(handles=handles, ncols=1 + len(handles) // 14, **_BESIDE)
+    ax.set_ylabel("energy")
+    ax.xaxis.set_major_locator(MaxNLocator(4, symmetric=True))
+    return ax
+
+
+def _band_ranges(ax: Axes, bands: "Bands", kx: np.ndarray) -> list[Artist]:
+    """Shade each band against ky. Returns an entry of the legend for each group, the highest first."""
+    ky = np.linspace(-np.pi, np.pi, 121) / bands.cell[1]
     energies = np.array([bands.at(each, ky) for each in kx])
     lower, upper = energies.min(axis=0), energies.max(axis=0)
-    handles: list[Any] = []
+    handles: list[Artist] = []
     for group, chern, colour in zip(bands.groups, bands.chern_numbers, cycle(_COLOURS), strict=False):
         for band in group:
             area = ax.fill_between(
@@ -178,17 +199,18 @@ def bands(bands: "Bands", *, cylinder: "Cylinder | None" = None, ax: Axes | None
             )
         area.set_label(f"$C$ = {_signed(chern)}")
         handles.insert(0, area)
-    if allowed is not None and cylinder is not None:
-        reached = bands.at(kx, allowed)
-        places = ((allowed + edge) % (2 * edge) - edge).repeat(reached.shape[-1]) / np.pi
-        ends = reached.min(axis=0).ravel(), reached.max(axis=0).ravel()
-        style: dict[str, Any] = {"color": "black", "lw": 1.5, "clip_on": False, "zorder": 3}
-        handles.append(ax.vlines(places, *ends, label=f"$L_y$ = {cylinder.Ly}", **style))
-        ax.plot(np.tile(places, 2), np.concatenate(ends), "_", ms=4, **style)  # A flat band has no bar.
-    ax.set(xlim=(-1 / py, 1 / py), xlabel=r"$k_y / \pi$", ylabel="energy")
-    ax.xaxis.set_major_locator(MaxNLocator(4, symmetric=True))
-    ax.legend(handles=handles, ncols=1 + len(handles) // 14, **_BESIDE)
-    return ax
+    return handles
+
+
+def _allowed_momenta(ax: Axes, bands: "Bands", kx: np.ndarray, cylinder: "Cylinder") -> Artist:
+    """A bar over the energies of each band, at each ky of the cylinder."""
+    allowed, edge = bands.allowed_ky(cylinder), np.pi / bands.cell[1]
+    reached = bands.at(kx[:, None], allowed)
+    places = ((allowed + edge) % (2 * edge) - edge).repeat(reached.shape[-1]) / np.pi
+    ends = reached.min(axis=0).ravel(), reached.max(axis=0).ravel()
+    style: dict[str, Any] = {"color": "black", "lw": 1.5, "clip_on": False, "zorder": 3}
+    ax.plot(np.tile(places, 2), np.concatenate(ends), "_", ms=4, **style)  # A flat band has no bar.
+    return ax.vlines(places, *ends, label=f"$L_y$ = {cylinder.Ly}", **style)
 
 
 def density(state: "State | Result", *, orbital: str | None = None, ax: Axes | None = None) -> Axes:
@@ -199,9 +221,7 @@ def density(state: "State | Result", *, orbital: str | None = None, ax: Axes | N
     return _map(_axes(ax), values, 0, "$y$", rf"density $\langle n(x, y) \rangle${suffix}")
 
 
-def momentum_occupations(
-    state: "State | Result", *, orbital: str | None = None, ax: Axes | None = None
-) -> Axes:
+def momenta(state: "State | Result", *, orbital: str | None = None, ax: Axes | None = None) -> Axes:
     """⟨n(x, k)⟩ for one `orbital` or summed over all, with k from about -Ly/2 to Ly/2."""
     state = _state(state)
     chosen, suffix = _orbitals(state, orbital)
@@ -241,7 +261,9 @@ def _axes(ax: Axes | None) -> Axes:
 
 def _require(value: Any, attribute: str, wanted: str) -> Any:
     if attribute not in dir(value):
-        raise ModelError(f"This plot needs {wanted}, not a {type(value).__name__}. Load a file first.")
+        is_path = isinstance(value, str | os.PathLike)
+        remedy = " Open the file with Result.load, State.load or Pump.load." if is_path else ""
+        raise ModelError(f"This plot needs {wanted}, not a {type(value).__name__}.{remedy}")
     return value
 
 

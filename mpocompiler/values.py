@@ -124,7 +124,7 @@ def _parse_text(text: str, what: str) -> sp.Expr:
     if len(text) > MAX_TEXT_LENGTH:
         raise ModelError(f"{what} is longer than {MAX_TEXT_LENGTH} characters. {_EXAMPLES}")
     unreadable = ModelError(
-        f"Cannot read {what} = {text!r} as a number. {_EXAMPLES} "
+        f"{what} is {text!r}, which cannot be read as a number. {_EXAMPLES} "
         f"Allowed are + - * / **, pi, e, I and {', '.join(_FUNCTIONS)}."
     )
 

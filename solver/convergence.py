@@ -3,6 +3,7 @@
 from itertools import takewhile
 from statistics import median
 
+from ..chain import Chain
 from .expectation import is_odd
 from .options import Options
 from .result import Sweep
@@ -14,17 +15,12 @@ STUCK_MISMATCH, PATIENCE = 1e-4, 15
 #: Cells that differ by more than this are not yet on their way to a periodic state.
 STEADY_MISMATCH = 0.01
 
-MISFIT = (
-    "There is a domain wall, or the cell does not fit the order or the Fermi momenta. Try a longer cell with "
-    "Cylinder(rings=...), another K, or start from the order with `initial`."
-)
-
 
 class Verdict:
     """What the sweeps at the final chi show. `scale` is the typical coupling."""
 
-    def __init__(self, history: list[Sweep], options: Options, scale: float) -> None:
-        self.options, self.scale, self.tolerance = options, scale, options.tol * scale
+    def __init__(self, history: list[Sweep], chain: Chain, options: Options, scale: float) -> None:
+        self.chain, self.options, self.scale, self.tolerance = chain, options, scale, options.tol * scale
         final = takewhile(lambda s: s.chi == options.chi and s.stage in ("expand", "polish"), history[::-1])
         self.sweeps = list(final)[::-1]
 
@@ -83,17 +79,27 @@ class Verdict:
             "the energy that the sweeps had reached": median(sweep.energy_per_site for sweep in expanding),
         }
         return [
-            f"The state lies {measured - energy:.1e} per site above {name}. {MISFIT}"
+            f"The state lies {measured - energy:.1e} per site above {name}. {misfit(self.chain)}"
             for name, energy in known.items()
             if energy is not None and measured > energy + margin
         ][:1]
 
-    def remedy(self) -> str:
-        """What to do about a run that has ended unsettled."""
+    def with_remedy(self, problems: list[str]) -> list[str]:
+        """The `problems` of a run that has ended unsettled: after their cause if that is known."""
         erratic = len(self.sweeps) > PATIENCE and self.sweeps[-2].mismatch > STEADY_MISMATCH
         if self.stuck or erratic:
-            return f"Successive cells keep differing. {MISFIT}"
-        return f"Raise max_sweeps from {self.options.max_sweeps}, or loosen tol."
+            cause = "Successive cells keep differing, so the energy may be far too high."
+            return [f"{cause} {misfit(self.chain)}", *problems]
+        return [*problems, f"Raise max_sweeps from {self.options.max_sweeps}, or loosen tol."]
+
+
+def misfit(chain: Chain) -> str:
+    """Why a state may not repeat with the cell `chain`, and what to do about it."""
+    return (
+        "The cell does not fit the order or the Fermi momenta, or there is a domain wall. "
+        f"Try Cylinder(rings={2 * chain.rings}), then longer cells{', another K' * (chain.K_modulus > 1)}, "
+        "or start from the order with `initial`."
+    )
 
 
 def _stuck(sweeps: list[Sweep]) -> bool:

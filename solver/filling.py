@@ -87,6 +87,14 @@ def occupancy(chain: Chain, filling: Filling) -> Occupancy:
     return Occupancy(repeats, tuple((orbitals, int(number * repeats)) for orbitals, number in pools))
 
 
+def pooled_unevenly(chain: Chain, filling: Mapping) -> list[list[str]]:
+    """The groups of orbitals that share their particles, although `filling` tells them apart."""
+    groups = species(chain)
+    fractions = _by_orbital(chain, groups, filling)
+    uneven = (group for group in groups if len({fractions[orbital] for orbital in group}) > 1)
+    return [[chain.orbitals[orbital] for orbital in group] for group in uneven]
+
+
 def _by_orbital(chain: Chain, groups: list[tuple[int, ...]], filling: Mapping) -> dict[int, Fraction]:
     names = {chain.orbitals[orbital]: orbital for group in groups for orbital in group}
     given = {getattr(key, "name", key): value for key, value in filling.items()}

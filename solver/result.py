@@ -50,7 +50,8 @@ class Result:
     infinite one. `energy_per_site` is per lattice site (x, y). `problems` says why a run has not
     `converged`, and `notes` what the solver decided by itself. `history` is a record array with the fields
     of `Sweep`. `sectors` lists those that were compared, lowest first, each with its `charges` and its
-    `energy_per_site` at the `chi` where the comparison left it, and whether it was clearly `beaten`.
+    `energy_per_site` at the `chi` where the comparison left it, whether it was clearly `beaten`, and
+    whether its cells were `steady` from one to the next, without which its energy may be far too high.
     `model`, `params`, `options` and `version` record the run.
     """
 
@@ -109,7 +110,8 @@ class Result:
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
-        head = f"<Result: energy_per_site={self.energy_per_site:.10g}, {verdict}, {self.state!r}>"
+        total = f"energy={self.energy:.10g}, " if self.state.chain.finite else ""
+        head = f"<Result: {total}energy_per_site={self.energy_per_site:.10g}, {verdict}, {self.state!r}>"
         return "\n".join([head, *self.problems, *self.notes])
 
 

@@ -110,7 +110,7 @@ class Run:
         return state, energy(state, self.cell) / self.sites
 
     def finish(
-        self, on_sweep: OnSweep, save: Callable[["Run"], None], exact: float | None
+        self, on_sweep: OnSweep, save: Callable[["Run"], None] | None, exact: float | None
     ) -> tuple[State, float, list[str]]:
         """Sweep until converged or out of sweeps. Returns what `measure` does, and what is amiss.
 
@@ -118,7 +118,7 @@ class Run:
         """
         log = self.log
         while True:
-            verdict = Verdict(log.history, self.options, self.cell.scale)
+            verdict = Verdict(log.history, self.chain, self.options, self.cell.scale)
             problems, left = verdict.unsettled(), self.options.max_sweeps - (len(log.history) - log.first)
             ended = left <= 0 or verdict.stuck
             if ended or not problems:
@@ -126,7 +126,7 @@ class Run:
                 if not self.chain.finite:
                     problems += verdict.disagreement(log.history[-1].energy_per_site, measured)
                 if problems and ended:
-                    return state, measured, [*problems, verdict.remedy()]
+                    return state, measured, verdict.with_remedy(problems)
                 if not problems and self.chain.finite:
                     return state, measured, []
                 if not problems:
@@ -134,4 +134,5 @@ class Run:
             chi, stage = (log.ramp.pop(0), "ramp") if log.ramp else (log.chi, "expand")
             # The last sweep allowed polishes too, so that no bond is left above chi.
             self.sweep(chi, "polish" if left == 1 or verdict.expanded else stage, on_sweep)
-            save(self)
+            if save:
+                save(self)

@@ -1,6 +1,7 @@
 """Choosing the sector: no update changes a charge, so the starts compete at small bond dimensions."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from .convergence import STEADY_MISMATCH, cat_warning
 from .expectation import energy as energy_of
@@ -37,10 +38,25 @@ class Competitor:
             self.state, energy = None, energy_of(self.start, self.run.cell) / self.run.sites
         self.energies.append(energy)
 
+    def record(self) -> dict[str, Any]:
+        """The entry in `Result.sectors`."""
+        return {
+            "charges": self.start.charges,
+            "energy_per_site": self.energies[-1] + self.run.cell.constant / self.run.sites,
+            "chi": self.run.log.history[-1].chi,
+            "beaten": self.beaten,
+            "steady": self.is_steady,
+        }
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether successive cells are alike. If not, the energy says little of the sector."""
+        return self.run.log.history[-1].mismatch <= STEADY_MISMATCH
+
     @property
     def is_sound(self) -> bool:
         """Whether the state is one of its own. A wrong sector can imitate the ground state with a cat."""
-        if self.state is None or self.run.log.history[-1].mismatch > STEADY_MISMATCH:
+        if self.state is None or not self.is_steady:
             return False
         return self.state.chain.finite or not cat_warning(self.state)
 
@@ -83,10 +99,7 @@ def search(competitors: list[Competitor], on_sweep: OnSweep) -> Run:
     others = [
         each for each in _best_of_each_sector(competitors) if each.start.charges != winner.start.charges
     ]
-    for each in [winner, *others]:
-        energy, chi = each.energies[-1] + first.cell.constant / first.sites, each.run.log.history[-1].chi
-        sector = {"charges": each.start.charges, "energy_per_site": energy, "chi": chi, "beaten": each.beaten}
-        winner.run.log.sectors.append(sector)
+    winner.run.log.sectors = [each.record() for each in [winner, *others]]
     return winner.run
 
 

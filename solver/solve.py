@@ -11,11 +11,11 @@ from ..errors import ModelError
 from ..files.atomic import PathLike
 from ..memory import require_memory
 from ..mpo import MPO
-from ..phrases import assignments
 from ..version import package_version
+from . import notes
 from .cell import Cell
 from .checkpoint import Checkpoint, Saved
-from .convergence import MISFIT
+from .convergence import misfit
 from .filling import Filling, occupancy
 from .footprint import footprint
 from .infinite import window_type
@@ -133,14 +133,21 @@ def _solve(
         known = filling is not None and not {"K", "N"} & set(chosen)
         exact = free_energy(run.cell, run.chain, occupancy(run.chain, filling)) if known else None
         try:
-            state, energy, problems = run.finish(
-                on_sweep, checkpoint.write if checkpoint else lambda _: None, exact
-            )
+            state, energy, problems = run.finish(on_sweep, checkpoint.write if checkpoint else None, exact)
         except VanishingState:
-            raise ModelError(f"The sweeps found no state that repeats from cell to cell. {MISFIT}") from None
-        result = _result(mpo, run, state, energy, problems, {"filling": _plain(filling), **fixed})
+            advice = misfit(run.chain)
+            raise ModelError(f"The sweeps found no state that repeats from cell to cell. {advice}") from None
+        remarks = [
+            *notes.on_the_cell(state, mpo.chain.rings),
+            *notes.on_the_filling(state, filling, run.log),
+            *notes.on_the_sector(state, run.log),
+            *notes.on_the_error(energy, exact, run.cell.scale),
+        ]
+        result = _result(mpo, run, state, energy, problems, remarks, {"filling": _plain(filling), **fixed})
         if checkpoint:
             checkpoint.write(run, result)
+    for remark in remarks:
+        logger.info(remark)
     if problems:
         logger.warning("The run has not converged. %s", " ".join(problems))
     return result
@@ -185,27 +192,9 @@ def _resume(mpo: MPO, saved: Saved, options: Options) -> Run:
     return run
 
 
-def _result(mpo: MPO, run: Run, state: State, energy: float, problems: list[str], sector: dict) -> Result:
-    notes, repeats = [], run.chain.rings // mpo.chain.rings
-    if repeats > 1:
-        notes.append(f"The MPO's cell was repeated {repeats} times, to {run.chain.rings} rings.")
-    numbers = [name for name in state.charges if name.startswith("N_")]
-    if len(numbers) > 1 and not set(numbers) <= set(run.log.chosen):
-        split = assignments({name: state.charges[name] for name in numbers})
-        notes.append(
-            f"The particles were shared as {split}. To try another split, give `filling` by orbital."
-        )
-    if rivals := [sector for sector in run.log.sectors[1:] if not sector["beaten"]]:
-        own = state.charges.items()
-        names = (
-            assignments(dict(item for item in each["charges"].items() if item not in own)) for each in rivals
-        )
-        notes.append(
-            f"The sectors {'; '.join(names)} were too close to this one to rank at chi={rivals[0]['chi']}. "
-            "They may be degenerate with it. To be sure, solve each by naming its charge."
-        )
-    for note in notes:
-        logger.info(note)
+def _result(
+    mpo: MPO, run: Run, state: State, energy: float, problems: list[str], remarks: list[str], sector: dict
+) -> Result:
     energy = energy * run.sites + run.cell.constant
     return Result(
         energy=energy,
@@ -213,7 +202,7 @@ def _result(mpo: MPO, run: Run, state: State, energy: float, problems: list[str]
         state=state,
         history=as_records([run.reported(sweep) for sweep in run.log.history]),
         problems=problems,
-        notes=notes,
+        notes=remarks,
         sectors=run.log.sectors,
         model=mpo.model,
         params=dict(mpo.params),

@@ -79,9 +79,16 @@ def test_terms_are_normal_ordered_and_summed_over_translations():
         (lambda: (a + b) ** 30, "smaller exponent"),
         (lambda: c(x, y).dag * c, r"Write c\(x, y\)"),
         (lambda: c.n(0, 0) * c.n(x, y), "range is unlimited"),
+        (lambda: c(x, y).dag(), "without brackets"),
         (lambda: mc.Fermion(""), "needs a name"),
     ],
 )
 def test_mistakes(mistake, message):
     with pytest.raises(mc.ModelError, match=message):
         mistake()
+
+
+@pytest.mark.parametrize(("owner", "name"), [(c, "dag"), (c(x, y), "dagger"), (c(x, y), "n")])
+def test_other_spellings_lead_to_ours(owner, name):
+    with pytest.raises(AttributeError, match=r"Write c\(x, y\).dag to create"):
+        getattr(owner, name)

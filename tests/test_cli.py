@@ -1,5 +1,7 @@
 """`mpoc` itself, `models`, `compile` and `draw`, and how models and values are read."""
 
+import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +13,7 @@ from command_line import mpoc, mpoc_json, process, refusal
 
 import mpocompiler as mc
 from mpocompiler import models
-from mpocompiler.cli import parsing
+from mpocompiler.cli import hints, parsing
 
 PREAMBLE = """\
 import sympy as sp
@@ -237,3 +239,29 @@ def test_draw_writes_svg_by_default():
 def test_a_picture_too_large_names_the_flags():
     message = refusal("draw hofstadter --Ly 8")
     assert all(flag in message for flag in ("--sites", "--term", "--coarse", "--highlight", "--max-edges"))
+
+
+def test_a_model_file_without_its_suffix_is_suggested():
+    write_model("", "ladder.py")
+    assert "Did you mean 'ladder.py'?" in refusal("compile ladder --Ly 1")
+
+
+def test_each_hint_has_a_message_and_a_flag():
+    """The hints match the library's wording, and would fall silent if that changed."""
+    package = Path(mc.__file__).parent
+    files = [
+        path
+        for folder in (package, package / "solver")
+        for path in folder.rglob("*.py")
+        if path.parent.name != "cli"
+    ]
+    texts = []
+    for node in (node for path in files for node in ast.walk(ast.parse(path.read_text("utf-8")))):
+        if isinstance(node, ast.Raise | ast.Return):
+            texts += [
+                ast.unparse(each) for each in ast.walk(node) if isinstance(each, ast.JoinedStr | ast.Constant)
+            ]
+    usage = "".join(mpoc(f"{command} --help").out for command in ("solve", "draw", "plot bands"))
+    for pattern, flag in hints.FLAGS.items():
+        assert any(re.search(pattern, text) for text in texts), pattern
+        assert f" {flag}" in usage

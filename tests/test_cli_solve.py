@@ -148,6 +148,21 @@ def test_a_checkpoint_is_resumed_and_not_overwritten_by_another_run():
     assert "another run" in refusal(f"solve {LADDER} --set V=2 --checkpoint run.h5")
 
 
+def test_dry_run_takes_the_cell_from_the_start():
+    line = "solve square_tv --Ly 3 --chi 500 --dry-run"
+    given, found = mpoc_json(f"{line} --initial 110100"), mpoc_json(f"{line} --filling 1/2")
+    assert (given["memory"], given["rings"]) == (found["memory"], 2)
+
+
+def test_a_saved_file_is_replaced_only_by_one_of_its_kind():
+    for _ in range(2):
+        mpoc(f"solve {LADDER} -o kept.h5")
+        mpoc("compile square_tv --Ly 2 -o kept.json")
+    assert "holds a saved result" in refusal("compile square_tv --Ly 2 -o kept.h5")
+    assert "holds a saved MPO" in refusal("pump hofstadter --Ly 2 --filling 1/3 --chi 4 -o kept.json")
+    assert solver.Result.load("kept.h5").converged
+
+
 def test_dry_run_only_estimates():
     line = "solve square_tv --Ly 3 --filling 1/2 --chi 500 --dry-run -o result.h5 --checkpoint run.h5"
     mpo = models.square_tv().compile(mc.Cylinder(3))

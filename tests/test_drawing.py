@@ -107,6 +107,7 @@ def test_labels_with_free_parameters_spell_the_fock_matrix(L, rotate):
         (sp.Float(1.23456789e-30), 0, "1.235e−30"),
         (sp.sqrt(7) * sp.I, 0, "2.646·i"),
         (sp.Symbol("Delta") ** 2 * sp.Symbol("a*b-c"), 0, "Δ^2·a*b-c"),
+        (sp.Symbol("Delta_s") * sp.Symbol("mu2") * sp.Symbol("t_perp"), 0, "Δ_s·μ2·t_perp"),
     ],
 )
 def test_weights_are_readable(weight, power, text):
@@ -345,3 +346,11 @@ def test_matplotlib_is_imported_only_to_render():
         "sys.exit('matplotlib' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_many_terms_get_different_letters_and_no_digits():
+    hop = sum(c(x, y).dag * c(x + reach, y) for reach in range(1, 14))
+    diagram = mc.Hamiltonian(hop + hop.dag).machine(mc.Cylinder(1)).draw(coarse=True)
+    letters = [note.text.partition(":  ")[0] for note in diagram.notes if ":  " in note.text]
+    assert len(set(letters)) == 26
+    assert all(letter.isalpha() for letter in letters)

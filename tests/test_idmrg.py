@@ -183,7 +183,7 @@ def test_a_cell_that_does_not_fit_the_order_is_reported(caplog):
     with caplog.at_level(logging.WARNING):
         short = solve(H.compile(mc.Cylinder(2), {"V": 10}, basis="real"), filling="1/2", chi=8)
     assert not short.converged
-    assert "does not fit the order" in short.problems[-1]
+    assert "does not fit the order" in short.problems[0] and "Cylinder(rings=2)" in short.problems[0]
     assert "has not converged" in caplog.text and "NOT converged" in repr(short)
     assert len(short.history) < 150
     fitting = solve(H.compile(mc.Cylinder(2, rings=2), {"V": 10}, basis="real"), filling="1/2", chi=8)
@@ -196,7 +196,7 @@ def test_a_domain_wall_is_reported():
     mpo = models.square_tv().compile(mc.Cylinder(1), {"V": -8})
     result = solve(mpo, chi=8, initial=[1, 1, 0, 0])
     assert not result.converged
-    assert "domain wall" in result.problems[-1]
+    assert "domain wall" in result.problems[0]
 
 
 @pytest.mark.parametrize(
@@ -215,7 +215,7 @@ def test_a_fermi_sea_that_does_not_fit_the_cell_is_never_called_converged(along,
         problems = solve(mc.Hamiltonian(-hop - hop.dag).compile(mc.Cylinder(2)), chi=16, **options).problems
     except mc.ModelError as error:
         problems = [str(error)]
-    assert "does not fit" in problems[-1]
+    assert "does not fit" in problems[0]
 
 
 def test_the_split_between_species_is_named_and_checked():
@@ -230,7 +230,8 @@ def test_the_split_between_species_is_named_and_checked():
 def test_a_wrong_sector_that_imitates_the_ground_state_loses():
     hop = c(x, y).dag * (0.3 * c(x + 1, y) + c(x, y + 1))
     result = solve(mc.Hamiltonian(-hop - hop.dag).compile(mc.Cylinder(2)), filling="1/2", chi=48, seed=1)
-    assert (result.converged, result.K, result.notes) == (True, 0, [])
+    assert (result.converged, result.K) == (True, 0)
+    assert [(each["beaten"], each["steady"]) for each in result.sectors] == [(False, True), (True, False)]
 
 
 def test_a_run_cut_short_says_so_and_reports_the_energy_of_its_state():

@@ -21,6 +21,7 @@ from compiler_cases import (
     phi,
     plus_conjugate,
     t,
+    window,
 )
 from random_models import random_model
 
@@ -143,3 +144,12 @@ def test_nodes_carry_their_bond_and_charge():
 def test_numeric_steps_need_values(action):
     with pytest.raises(mc.ModelError, match=r"needs values for V, phi, t. Call .bind"):
         getattr(HOFSTADTER.machine(mc.Cylinder(2)), action)()
+
+
+def test_a_machine_can_be_bound_from_the_start():
+    direct, later = (
+        HOFSTADTER.machine(mc.Cylinder(3), PARAMS),
+        HOFSTADTER.machine(mc.Cylinder(3)).bind(PARAMS),
+    )
+    assert (direct.parameters, direct.passes, direct.params["phi"]) == ((), (), PARAMS["phi"])
+    assert_equal_matrices(window(direct.to_mpo(), 3), window(later.to_mpo(), 3).to_matrix(), tolerance=0)

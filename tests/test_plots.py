@@ -78,7 +78,7 @@ def test_without_momentum_the_spectrum_is_against_the_charge_in_the_middle(ax):
 
 
 def test_doubtful_steps_of_a_pump_are_marked(pump, ax):
-    drawn = lines(plots.pumped_charge(pump, ax=ax))
+    drawn = lines(plots.pump(pump, ax=ax))
     assert drawn["not adiabatic"] == pytest.approx(np.array([[1 / 3, 0.2], [2 / 3, 0.8]]))
     assert drawn["not converged"].tolist() == [[1, 1]]
     assert np.isnan(ax.lines[0].get_ydata()).tolist() == [False, False, True, False, False]
@@ -94,6 +94,19 @@ def test_bands_span_their_edges_and_carry_chern_numbers(ax):
     assert legend(ax) == ["$C$ = +1", "$C$ = −2", "$C$ = +1", "$L_y$ = 4"]
 
 
+def test_the_bands_of_a_ladder_are_curves_in_kx(ax):
+    a, b = mc.Fermion("a"), mc.Fermion("b")
+    hop = a(x, y).dag * a(x + 1, y) + b(x, y).dag * b(x + 1, y) + 3 * a(x, y).dag * b(x, y)
+    lower, upper = plots.bands(mc.Bands(mc.Hamiltonian(-hop - hop.dag)), ax=ax).lines
+    legs = -2 * np.cos(np.pi * lower.get_xdata())
+    assert (lower.get_ydata(), upper.get_ydata()) == (pytest.approx(legs - 3), pytest.approx(legs + 3))
+
+
+def test_the_band_of_a_chain_is_taken_at_its_twist(ax):
+    [band] = plots.bands(mc.Bands(models.square_tv()), cylinder=mc.Cylinder(1, twist="pi/3"), ax=ax).lines
+    assert band.get_ydata() == pytest.approx(-2 * np.cos(np.pi * band.get_xdata()) - 1)
+
+
 def test_a_uniform_density_shows_no_pattern(result, ax):
     [mesh] = plots.density(result, ax=ax).collections
     assert np.array_equal(mesh.get_array(), result.state.density()[..., 0].T)
@@ -106,7 +119,7 @@ def test_momenta_are_centred_and_orbitals_chosen(ax, orbital, column):
     H = mc.Hamiltonian(up.n(x, y) * down.n(x, y), orbitals=spins)
     chain = H.compile(mc.Cylinder(4, rings=1, finite=True)).chain
     state = State.product(chain, [0, 0, 0, 0, 1, 0, 0, 1])  # Up at k=2, and down at k=3, which is -1.
-    [mesh] = plots.momentum_occupations(state, orbital=orbital, ax=ax).collections
+    [mesh] = plots.momenta(state, orbital=orbital, ax=ax).collections
     assert ax.get_ylim() == (-1.5, 2.5)
     assert mesh.get_array()[:, 0].tolist() == column
 
@@ -121,7 +134,7 @@ def test_without_axes_a_pyplot_figure_is_made(pump):
     matplotlib.use("agg")
     from matplotlib import pyplot
 
-    figure = plots.pumped_charge(pump).figure
+    figure = plots.pump(pump).figure
     assert figure is pyplot.gcf()
     pyplot.close(figure)
 
@@ -130,8 +143,8 @@ def test_without_axes_a_pyplot_figure_is_made(pump):
     ("draw", "message"),
     [
         (lambda result: plots.convergence(result.state), "needs the Result"),
-        (lambda result: plots.spectrum("result.h5"), "needs a State"),
-        (lambda result: plots.pumped_charge(result), "what `pump` returns"),
+        (lambda result: plots.spectrum("result.h5"), "needs a State.*Result.load"),
+        (lambda result: plots.pump(result), "what `pump` returns"),
         (lambda result: plots.bands(models.haldane()), r"Bands\(H\)"),
         (lambda result: plots.spectrum(result, charge="K"), "Choose from N"),
         (lambda result: plots.spectrum(result, highest=-1), "No level"),
@@ -172,6 +185,7 @@ def test_the_command_writes_each_plot(files, arguments, file, content):
     [
         ("convergence state.h5", "saved result"),
         ("spectrum pump.json", "not an HDF5 file"),
+        ("pump result.h5", "is an HDF5 file"),
         ("pump absent.json", "Cannot read"),
         ("density result.h5 -o result.h5", "End it in .png"),
     ],

@@ -60,6 +60,7 @@ def test_a_jump_is_flagged(caplog):
     [
         (models.hofstadter(), mc.Cylinder(3, rings=3, finite=True), [0], "infinite cylinder"),
         (models.hofstadter(), mc.Cylinder(3), 6.28, "list of angles"),
+        (models.hofstadter(), 3, [0], "Cylinder"),
         (models.p_ip(), mc.Cylinder(3), [0, 1], "pairing"),
     ],
 )

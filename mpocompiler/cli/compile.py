@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from ..chain import charges_text
 from . import options, parsing
 from .outputs import check_output
 from .terminal import describe, note, say, say_json, say_table
@@ -33,7 +34,7 @@ def compile(
     from ..files.hdf5 import SUFFIXES
     from .loading import load_model
 
-    check_output(output, (*SUFFIXES, ".json"))
+    check_output(output, (*SUFFIXES, ".json"), kind="MPO")
     H, params = load_model(model), parsing.parameters(settings)
     cylinder = parsing.cylinder(Ly, rings, finite, twist, order)
     stages, started = [], time.perf_counter()
@@ -54,7 +55,7 @@ def compile(
         if equation:
             say(f"{equation}\n")
         say_table(("stage", "max D", "mean D", "entries", "per state", "non-zero", "time"), map(_row, stages))
-        say(f"\nThe MPO is {mpo.dtype} and conserves {', '.join(mpo.charges)}.")
+        say(f"\nThe MPO is {mpo.dtype} and conserves {charges_text(mpo.chain)}.")
     if output:
         mpo.save(output)
         note(f"Wrote {output}.")

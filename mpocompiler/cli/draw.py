@@ -53,18 +53,16 @@ def draw(
 ) -> None:
     """Draw a model's finite state machine as SVG, PNG, PDF or DOT."""
     from ..drawing.diagram import FORMATS
+    from ..hamiltonian import STAGES
     from .loading import load_model
 
     check_output(output, [f".{suffix}" for suffix in FORMATS])
     H, cylinder = load_model(model), parsing.cylinder(Ly, rings, finite, twist, order)
     window = None if sites is None else _window(sites)
-    if bind or settings or stage is Stage.minimal:
-        stages = H.stages(cylinder, parsing.parameters(settings), **parsing.given(basis=basis))
-        machine = next(machine for name, machine in stages if name == stage)
-    else:
-        machine = H.machine(cylinder, **parsing.given(basis=basis))
-        machine = machine if stage is Stage.raw else machine.trim()
-        machine = machine.to_real() if stage is Stage.rotated else machine
+    params = parsing.parameters(settings) if bind or settings or stage is Stage.minimal else None
+    machine = H.machine(cylinder, params, **parsing.given(basis=basis))
+    for step in list(STAGES.values())[: list(Stage).index(stage)]:
+        machine = step(machine)
     machine.draw(
         output,
         sites=window,

@@ -2,9 +2,9 @@
 
 import re
 
-_FLAGS = {
-    r"Add (it|them) to the parameters": "--set NAME=VALUE",
-    r"rings=\.\.\.|`rings`": "--rings",
+FLAGS = {
+    r"No value is given for": "--set NAME=VALUE",
+    r"rings=\.\.\.|`rings`|Cylinder\(rings=": "--rings",
     r"finite=True": "--finite",
     r"`filling`": "--filling",
     r"`initial`": "--initial",
@@ -26,5 +26,5 @@ _FLAGS = {
 
 def with_flags(message: str) -> str:
     """`message`, followed by the flags for the options that it mentions."""
-    flags = [flag for pattern, flag in _FLAGS.items() if re.search(pattern, message)]
+    flags = [flag for pattern, flag in FLAGS.items() if re.search(pattern, message)]
     return f"{message}\nOn the command line: {', '.join(flags)}." if flags else message

@@ -10,6 +10,7 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
+from ..algebra import Expression
 from ..errors import ModelError
 from ..files.hdf5 import SUFFIXES
 from ..hamiltonian import Hamiltonian
@@ -38,8 +39,9 @@ def load_model(model: str) -> Hamiltonian:
         )
     path, name = _split(model)
     if path.suffix != ".py":
+        beside = [f"{model}.py"] if os.path.isfile(f"{model}.py") else MODELS
         raise ModelError(
-            f"There is no model {model!r}.{did_you_mean(model, MODELS)} "
+            f"There is no model {model!r}.{did_you_mean(model, beside)} "
             f"Give FILE.py[:NAME], or one of {', '.join(MODELS)}."
         )
     if not os.path.isfile(path):
@@ -48,7 +50,8 @@ def load_model(model: str) -> Hamiltonian:
         namespace = runpy.run_path(str(path), run_name=_MODULE)
     name = _choose(path, namespace, name)
     with _running(path):
-        found = namespace[name]() if callable(namespace[name]) else namespace[name]
+        found = namespace[name]
+        found = found() if callable(found) and not isinstance(found, Expression) else found
     if not isinstance(found, Hamiltonian):
         raise ModelError(
             f"{path}:{name} is of type {type(found).__name__}, not a Hamiltonian. "

@@ -1,6 +1,7 @@
 """Checking where a result will go before the time to compute it is spent."""
 
 import os
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,8 +13,14 @@ class _Rehearsed(Exception):
     """Abandons a write that would have worked."""
 
 
-def check_output(path: Path | None, suffixes: Sequence[str] = (), *, spare: Sequence[object] = ()) -> None:
-    """Raise `ModelError` unless `path` can be written, has one of `suffixes`, and is none of `spare`."""
+def check_output(
+    path: Path | None, suffixes: Sequence[str] = (), *, kind: str = "", spare: Sequence[object] = ()
+) -> None:
+    """Raise `ModelError` unless `path` can be written, has one of `suffixes`, and is none of `spare`.
+
+    A saved file is replaced only by one of its `kind`. A result may have cost days, and is named like
+    an MPO.
+    """
     from ..files.atomic import atomic_write
 
     if path is None:
@@ -22,8 +29,24 @@ def check_output(path: Path | None, suffixes: Sequence[str] = (), *, spare: Sequ
         raise ModelError(f"Cannot write {path} in the format of its name. End it in {' or '.join(suffixes)}.")
     if _real(path) in [_real(other) for other in spare if other is not None]:
         raise ModelError(f"Writing {path} would replace a file that this run needs. Choose another name.")
+    if kind and (found := _kind_of(path)) not in (None, kind):
+        raise ModelError(
+            f"{path} holds a saved {found}, and this {kind} would replace it. Choose another name."
+        )
     with suppress(_Rehearsed), atomic_write(path):
         raise _Rehearsed
+
+
+def _kind_of(path: Path) -> str | None:
+    """What the package has saved at `path`, if anything."""
+    from ..files.hdf5 import is_hdf5, read_hdf5
+    from ..files.stamp import KINDS
+    from ..files.text import read_json
+
+    for kind in KINDS if os.path.isfile(_real(path)) else ():
+        with suppress(ModelError), (read_hdf5 if is_hdf5(path) else read_json)(path, kind, sys.maxsize):
+            return kind
+    return None
 
 
 def _real(path: object) -> str:

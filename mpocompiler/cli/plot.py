@@ -72,7 +72,7 @@ def pump(
     from ..solver import Pump
 
     with _picture(output, title) as axes:
-        plots.pumped_charge(Pump.load(file), ax=axes)
+        plots.pump(Pump.load(file), ax=axes)
 
 
 @app.command()
@@ -119,7 +119,7 @@ def momenta(
     from ..solver import State
 
     with _picture(output, title) as axes:
-        plots.momentum_occupations(State.load(file), orbital=orbital, ax=axes)
+        plots.momenta(State.load(file), orbital=orbital, ax=axes)
 
 
 @contextmanager

@@ -53,7 +53,7 @@ def pump(
         else "The run was not saved. With --checkpoint FOLDER, the same command resumes where it stopped."
     )
     with ending_cleanly(lambda: advice):
-        check_output(output, (".json",), spare=[checkpoint])
+        check_output(output, (".json",), kind="pump", spare=[checkpoint])
         if checkpoint and checkpoint.is_dir():
             check_output(checkpoint / "step.h5")
         H, cylinder = load_model(model), parsing.cylinder(Ly, rings, order=order)

@@ -58,7 +58,7 @@ def solve(
 
     with ending_cleanly(lambda: _how_to_resume(checkpoint)):
         check_output(checkpoint, spare=[model])
-        check_output(output, SUFFIXES, spare=[model, checkpoint])
+        check_output(output, SUFFIXES, kind="result", spare=[model, checkpoint])
         if is_saved_mpo(model):
             _refuse(model, Ly=Ly, set=settings, rings=rings, twist=twist, order=order, basis=basis)
             mpo = MPO.load(model)
@@ -94,7 +94,7 @@ def sweep_line(sweep: "Sweep") -> str:
     """One sweep, in columns of fixed width."""
     return (
         f"{sweep.stage:<6} chi={sweep.chi:<4} E={sweep.energy_per_site:<+13.9f} S={sweep.entropy:.5f} "
-        f"cut={sweep.truncation:.0e} {sweep.seconds:5.2f}s"
+        f"trunc={sweep.truncation:.0e} {sweep.seconds:5.2f}s"
     )
 
 
@@ -154,15 +154,21 @@ def _report(result: "Result", stderr: bool) -> None:
     for remark in result.notes:
         say(f"\n{remark}", stderr=stderr)
     if result.sectors[1:]:
-        say("\nThese sectors were compared, and the first was solved:", stderr=stderr)
-        sectors = [
-            (assignments(sector["charges"]), f"{sector['energy_per_site']:.8f}", sector["chi"])
-            for sector in result.sectors
-        ]
-        say_table(("sector", "energy per site", "at chi"), sectors, stderr=stderr)
+        say(
+            "\nThese sectors were compared, with spare states beyond chi, and the first was solved:",
+            stderr=stderr,
+        )
+        say_table(
+            ("sector", "energy per site at most", "at chi", ""), map(_row, result.sectors), stderr=stderr
+        )
     if not result.converged:
         reasons = "\n".join(f"- {problem}" for problem in result.problems)
         say(with_flags(f"\nThe run has NOT converged:\n{reasons}"), style="yellow", stderr=stderr)
+
+
+def _row(sector: dict[str, Any]) -> tuple[object, ...]:
+    remark = "" if sector.get("steady", True) else "not steady, so perhaps far lower"
+    return assignments(sector["charges"]), f"{sector['energy_per_site']:.8f}", sector["chi"], remark
 
 
 def _exists(checkpoint: Path | None) -> bool:

@@ -82,8 +82,7 @@ class Labels:
             return "RF"[state // self.network.n_bonds]
         if self.minimal:
             return str(self.network.positions[state])
-        cycle, letter = divmod(len(self._letters), len(_LETTERS))
-        head = self._letters.setdefault(strand, _LETTERS[letter] + str(cycle or ""))
+        head = self._letters.setdefault(strand, _letter(len(self._letters)))
         separator = "," if len(self.network.strands[strand].operators) > 9 else ""
         done = separator.join(str(index + 1) for index in range(placed.bit_length()) if placed >> index & 1)
         return head + done.translate(_SUBSCRIPTS) + (f" {PARTS[part]}" if part else "")
@@ -208,6 +207,12 @@ class Labels:
 
     def _power(self, n_operators: int) -> int:
         return max(n_operators // 2 - 1, 0) if self.mixed and self.chain.Ly > 1 else 0
+
+
+def _letter(number: int) -> str:
+    """A … Z, then AA, AB and so on. Digits would run into the subscripts."""
+    before, last = divmod(number, len(_LETTERS))
+    return (_letter(before - 1) if before else "") + _LETTERS[last]
 
 
 def _subscript(number: int) -> str:

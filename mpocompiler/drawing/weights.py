@@ -101,15 +101,16 @@ class WeightWriter:
         return re.sub("\0(\\d+)\0", lambda match: self._spell(printer.names[int(match[1])]), text)
 
     def _spell(self, name: str) -> str:
-        """A name as it is shown: `phi` becomes φ, unless another parameter is called that."""
-        if re.fullmatch("[A-Za-z][a-z]+", name) and name != "pi":
-            case = "CAPITAL" if name[0].isupper() else "SMALL"
-            try:
-                letter = unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}")
-            except KeyError:
-                return name
-            return name if letter in self._names else letter
-        return visible(name)
+        """A name as it is shown: `phi` becomes φ and `Delta_s` Δ_s, unless a parameter is called that."""
+        match = re.fullmatch("([A-Za-z][a-z]+)(_[A-Za-z0-9]+|[0-9]*)", name)
+        if not match or match[1] == "pi":
+            return visible(name)
+        case, word = "CAPITAL" if name[0].isupper() else "SMALL", match[1].upper().replace("LAMBDA", "LAMDA")
+        try:
+            greek = unicodedata.lookup(f"GREEK {case} LETTER {word}") + match[2]
+        except KeyError:
+            return name
+        return name if greek in self._names else greek
 
 
 class _Printer(StrPrinter):

@@ -15,14 +15,13 @@ import numpy as np
 from ..errors import ModelError
 from ..memory import require_memory
 from .atomic import PathLike, atomic_write
-from .reading import blame, open_saved
+from .reading import HDF5_START, blame, open_saved
 from .stamp import check_stamp, how_to_get, make_stamp
 
 if TYPE_CHECKING:
     import h5py
 
 SUFFIXES = (".h5", ".hdf5")
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 @contextmanager
@@ -65,8 +64,7 @@ def is_hdf5(path: PathLike) -> bool:
 
 
 def _starts_as_hdf5(file: BinaryIO) -> bool:
-    # Four bytes are enough, and still match after a transfer in text mode has changed the line ends.
-    return _HDF5_SIGNATURE.startswith(file.read(4))
+    return HDF5_START.startswith(file.read(4))
 
 
 def store_array(group: "h5py.Group", name: str, array: np.ndarray) -> None:

@@ -9,6 +9,8 @@ from typing import Any, BinaryIO
 from ..errors import ModelError
 from .atomic import PathLike
 
+#: Four bytes of the signature are enough, and survive a transfer that has changed the line ends.
+HDF5_START = b"\x89HDF"
 _RESTORE = "Copy it again from its source, or recreate it."
 #: What h5py, numpy and plain indexing raise on content of the wrong type or shape.
 _MALFORMED = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, OverflowError)

@@ -8,6 +8,7 @@ from ..version import package_version
 from .atomic import PathLike
 from .reading import as_integer
 
+KINDS = ("MPO", "pump", "state", "result", "checkpoint")
 _FORMAT_PREFIX = "mpocompiler "
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import ModelError
 from .atomic import PathLike, atomic_write
-from .reading import blame, open_saved
+from .reading import HDF5_START, blame, open_saved
 from .stamp import check_stamp, how_to_get, make_stamp
 
 
@@ -26,6 +26,8 @@ def read_json(path: PathLike, kind: str, version: int) -> Iterator[dict[str, Any
     """Like `read_hdf5`, for a JSON object in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     with open_saved(path) as file, blame(path):
         start = file.read(4096)
+        if start.startswith(HDF5_START):
+            raise ModelError(f"{path} is an HDF5 file, and not JSON. {how_to_get(kind)}")
         if not start.decode(json.detect_encoding(start), "replace").lstrip().startswith("{"):
             raise ModelError(f"{path} is neither an HDF5 file nor a JSON object. {how_to_get(kind)}")
         try:
