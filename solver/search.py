@@ -86,12 +86,12 @@ def search(competitors: list[Competitor], on_sweep: OnSweep) -> Run:
             for _ in range(sweeps_per_step(len(first.cell.operators))):
                 each.run.sweep(chi, "search", on_sweep)
             each.measure()
-        lowest = min(each.energies[-1] for each in alive)
+        # Rounding must not rank degenerate sectors.
+        tie = min(each.energies[-1] for each in alive) + first.options.tol * first.cell.scale
         for each in alive:
-            each.beaten = turn > 0 and each.hope > lowest
+            each.beaten = turn > 0 and each.hope > tie
         alive = [each for each in alive if not each.beaten]
 
-    tie = lowest + first.options.tol * first.cell.scale
     sound = [each for each in alive if len(alive) == 1 or each.is_sound]
     winner = next(each for each in sound + alive if each.energies[-1] <= tie)
     for each in alive:

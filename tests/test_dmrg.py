@@ -48,6 +48,13 @@ def test_every_sector_and_the_search_for_the_lowest(case):
     assert any("too close" in note for note in result.notes) == degenerate
 
 
+@pytest.mark.parametrize("seed", range(1, 8))
+def test_rounding_does_not_rank_degenerate_sectors(seed):
+    build, filling, _ = SECTORS["density wave"]
+    sectors = solve(build(), filling=filling, chi=64, seed=seed).sectors
+    assert {sector["charges"]["K"] for sector in sectors if not sector["beaten"]} == {1, 3}
+
+
 @pytest.mark.parametrize(
     "seed", [*range(8), 30, *(pytest.param(s, marks=pytest.mark.slow) for s in range(31, 90))]
 )
