@@ -49,6 +49,7 @@ def gallery() -> dict[str, Diagram]:
 
 def main(folder: str | Path = Path(__file__).parent, format: str = "svg") -> None:
     """Write every picture into `folder`."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
     for name, diagram in gallery().items():
         diagram.save(Path(folder, f"{name}.{format}"))
 
