@@ -14,6 +14,11 @@ from .values import as_scalar, parse_number
 MAX_PRODUCTS = 200_000
 MAX_POWER = 32
 
+_HINTS = dict.fromkeys(
+    ("dag", "dagger", "adjoint", "conj", "conjugate", "H", "hc", "n"),
+    " Write c(x, y).dag to create, c.n(x, y) to count, and `.dag` after any expression to conjugate it.",
+) | dict.fromkeys(("compile", "machine", "fourier"), " Make a `Hamiltonian(expression)` first.")
+
 
 class _Spelling:
     """Tells the spelling used here to those who try that of another library, such as `.dagger` or `.H`."""
@@ -21,10 +26,8 @@ class _Spelling:
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> NoReturn:
-            raise AttributeError(
-                f"{type(self).__name__!r} object has no attribute {name!r}. Write c(x, y).dag to create, "
-                "c.n(x, y) to count, and `.dag` after any expression to conjugate it."
-            )
+            hint = _HINTS.get(name, "")
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}.{hint}")
 
 
 class Fermion(_Spelling):

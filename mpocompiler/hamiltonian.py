@@ -87,6 +87,8 @@ class Hamiltonian:
     def machine(self, cylinder: Cylinder, params: Params | None = None, *, basis: str = "mixed") -> Machine:
         """The raw machine, with exact weights. Without `params`, the parameters are left free.
 
+        With `params`, even `{}`, all are bound, and those that it leaves out take their defaults.
+
         If the cell depends on a parameter (a flux, say) and `cylinder.rings` is None, the machine shows one
         ring, whose weights contain its coordinate x, until it is bound.
         """

@@ -8,13 +8,30 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache
+from numba.core import serialize
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
-#: numba watches only the file of a kernel, but code from these ends up in it too.
-_INLINED = ("native.py", "simd.py")
+#: numba watches only the file of a kernel, but what is cached depends on these too.
+_SOURCES = ("cache.py", "native.py", "simd.py")
+
+
+class _Checksummed(CompileResultCacheImpl):
+    """Damaged machine code would crash the process, or change its numbers."""
+
+    def reduce(self, cres: Any) -> tuple[int, bytes]:
+        content = serialize.dumps(super().reduce(cres))
+        return zlib.crc32(content), content
+
+    def rebuild(self, target_context: Any, payload: tuple[int, bytes]) -> Any:
+        checksum, content = payload
+        if zlib.crc32(content) != checksum:
+            raise ValueError("The cached kernel is damaged.")
+        return super().rebuild(target_context, serialize.loads(content))
 
 
 class _Cache(FunctionCache):
+    _impl_class = _Checksummed
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             found = super().load_overload(sig, target_context)
@@ -35,12 +52,13 @@ class _Cache(FunctionCache):
             self.flush()
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        sources = (Path(__file__).with_name(name).read_bytes() for name in _INLINED)
+        sources = (Path(__file__).with_name(name).read_bytes() for name in _SOURCES)
         return *super()._index_key(sig, codegen), zlib.crc32(b"".join(sources))
 
 
 def cached(kernel: Any) -> Any:
     """The numba function `kernel`, with a cache if any folder is writable."""
-    with suppress(RuntimeError):
+    # With NUMBA_DISABLE_JIT it is a plain function.
+    with suppress(RuntimeError, AttributeError):
         kernel._cache = _Cache(kernel.py_func)
     return kernel

@@ -22,7 +22,7 @@ def on_the_filling(state: State, filling: Filling, log: Log) -> Iterator[str]:
     chain, charges = state.chain, state.charges
     numbers = {name: value for name, value in charges.items() if name.startswith("N_")}
     if charges.get("N") == len(chain.sites):
-        yield "Every orbital is occupied. Half filling is 1/2, also with spin."
+        yield "Every orbital is occupied." + " Half filling is 1/2, also with spin." * (filling is not None)
     elif len(numbers) > 1 and not numbers.keys() <= set(log.chosen):
         split = assignments(numbers)
         yield f"The particles were shared as {split}. To try another split, give `filling` by orbital."

@@ -141,7 +141,7 @@ def _solve(
             *notes.on_the_cell(state, mpo.chain.rings),
             *notes.on_the_filling(state, filling, run.log),
             *notes.on_the_sector(state, run.log),
-            *notes.on_the_error(energy, exact, run.cell.scale),
+            *notes.on_the_error(energy, None if problems else exact, run.cell.scale),
         ]
         result = _result(mpo, run, state, energy, problems, remarks, {"filling": _plain(filling), **fixed})
         if checkpoint:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..chain import Chain, summary
 from ..errors import ModelError
@@ -39,10 +40,10 @@ class State:
     schmidt_values: list[np.ndarray]
 
     @classmethod
-    def product(cls, chain: Chain, occupations: Iterable[int]) -> "State":
+    def product(cls, chain: Chain, occupations: ArrayLike) -> "State":
         """The state with the given occupation, 0 or 1, of each site of `chain`, such as `mpo.chain`."""
-        filled = list(occupations)
-        if not isinstance(chain, Chain) or len(filled) != len(chain.sites) or not set(filled) <= {0, 1}:
+        filled = np.asarray(occupations, object).ravel()
+        if not isinstance(chain, Chain) or [each in (0, 1) for each in filled] != [True] * len(chain.sites):
             raise ModelError("A product state needs `mpo.chain`, and a 0 or 1 for each of `mpo.sites`.")
         moduli = np.array(chain.moduli, np.int64)
         space, tensors = Space(np.zeros((1, len(moduli)), np.int64), np.ones(1, np.int64), moduli), []

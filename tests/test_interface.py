@@ -25,6 +25,7 @@ INTERNAL = {
 }
 #: The classes that users call. The others are only returned to them.
 CONSTRUCTED = (mc.Bands, mc.Cylinder, mc.Fermion, mc.Hamiltonian)
+SPECIAL = re.compile("__(call|getitem|r?(add|sub|mul|truediv|pow)|neg|pos)__")
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (mc, mc.solver, mc.models, mc.plots)
@@ -60,6 +61,9 @@ def python_interface():
             yield from (f"{name}.{field}" for field in data_of(value))
             for member, each in members_of(value).items():
                 yield f"{name}.{member}{arguments(each) if callable(each) else ''}"
+            for special in filter(SPECIAL.fullmatch, vars(value)):
+                yield f"{name}.{special}{arguments(getattr(value, special))}"
+    yield "mpocompiler.__version__"
 
 
 def command_line(name, command):

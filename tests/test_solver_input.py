@@ -71,6 +71,8 @@ def test_options_that_do_not_fit_the_mpo():
         (lambda: idmrg(hofstadter(4, 1, "real"), filling="1/3", chi=8, K=0), "real basis"),
         (lambda: idmrg(hofstadter(4, 1), chi=8, initial=other), "Ly=3 instead of 4"),
         (lambda: estimate_memory(models.hofstadter(), filling="1/3", chi=8), "H.compile"),
+        (lambda: State.product(finite.chain, 3), "0 or 1 for each"),
+        (lambda: State.product(finite.chain, [[1, 0], [0]]), "0 or 1 for each"),
         (lambda: State.product(finite.chain, [1, 0]), "0 or 1 for each"),
         (lambda: State.product(finite.chain, [-1, 0] * 6), "0 or 1 for each"),
     ]:

@@ -61,8 +61,10 @@ def draw(
     window = None if sites is None else _window(sites)
     params = parsing.parameters(settings) if bind or settings or stage is Stage.minimal else None
     machine = H.machine(cylinder, params, **parsing.given(basis=basis))
-    for step in list(STAGES.values())[: list(Stage).index(stage)]:
+    for name, step in () if stage is Stage.raw else STAGES.items():
         machine = step(machine)
+        if name == stage:
+            break
     machine.draw(
         output,
         sites=window,

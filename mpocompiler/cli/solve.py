@@ -118,7 +118,8 @@ def _estimate(mpo: "MPO", size: dict[str, Any], as_json: bool) -> None:
         say_json({"memory": needed, "available_memory": available, "rings": rings})
         return
     if rings != mpo.chain.rings:
-        say(f"The cell will be repeated, to {rings} rings, to fit the filling.")
+        reason = "start" if "initial" in size else "filling"
+        say(f"The cell will be repeated, to {rings} rings, to fit the {reason}.")
     say(f"The run needs about {format_bytes(needed)} of memory, and {format_bytes(available)} is available.")
     if needed > available:
         say("It would be refused here. Lower --chi, or give a --scratch folder.", style="yellow")
