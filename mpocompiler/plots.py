@@ -1,6 +1,7 @@
 """Plots of results. Each function draws on `ax`, or else on a new pyplot figure, and returns the axes."""
 
 import os
+from collections import defaultdict
 from itertools import cycle, groupby
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +12,15 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from .chain import find_orbital
 from .errors import ModelError
+from .phrases import assignments
 
 if TYPE_CHECKING:
     from .bands.structure import Bands
     from .cylinder import Cylinder
-    from .solver import Pump, Result, State
+    from .solver import Pump, Result, Scan, State
+    from .solver.checkpoint import Course
 
-__all__ = ["bands", "convergence", "density", "momenta", "pump", "spectrum"]
+__all__ = ["bands", "convergence", "density", "momenta", "pump", "scan", "spectrum"]
 
 #: The arguments of a new figure.
 FIGURE: dict[str, Any] = {"figsize": (5.6, 3.6), "layout": "constrained"}
@@ -31,11 +34,19 @@ _BESIDE: dict[str, Any] = {
     "borderaxespad": 0,
 }
 _BELOW: dict[str, Any] = _BESIDE | {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.5}
+_UNCONVERGED: dict[str, Any] = {
+    "marker": "o",
+    "ls": "",
+    "ms": 9,
+    "mfc": "none",
+    "color": "black",
+    "label": "not converged",
+}
 #: Densities that differ by less than this are not told apart by colour, so that noise shows no pattern.
 _LEAST_CONTRAST = 0.01
 
 
-def convergence(result: "Result", *, ax: Axes | None = None) -> Axes:
+def convergence(result: "Result | Course", *, ax: Axes | None = None) -> Axes:
     """How much each sweep has changed the energy per site and the entropy, and the weight it has discarded.
 
     Shading separates the bond dimensions. A change of exactly zero leaves a gap.
@@ -149,14 +160,49 @@ def pump(pump: "Pump", *, ax: Axes | None = None) -> Axes:
         label = None if count else "not adiabatic"
         ax.plot(turns[both], charge[both], "--", color=_COLOURS[1], zorder=1.9, label=label)
     if (doubtful := ~pump.converged).any():
-        ax.plot(
-            turns[doubtful], charge[doubtful], "o", ms=9, mfc="none", color="black", label="not converged"
-        )
+        ax.plot(turns[doubtful], charge[doubtful], **_UNCONVERGED)
     if len(jumps) or doubtful.any():
         ax.legend(**_BESIDE)
     if np.ptp(charge) < 0.2:  # A charge that stays put should look it.
         ax.set_ylim(-0.5, 0.5)
     ax.set(xlabel=r"twist $\theta / 2\pi$", ylabel="charge pumped into the left half")
+    ax.grid(color="0.9")
+    return ax
+
+
+def scan(
+    scan: "Scan", *, column: str = "energy_per_site", against: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A `column` of the table `against` an axis of the grid, with a curve for each value of the other axes.
+
+    The default axis is the one with the most values. Points that have not converged are circled, and those
+    without a result leave a gap.
+    """
+    axes = _require(scan, "unconverged", "what `scan` returns").axes
+    if against is None:
+        against = max(axes, key=lambda axis: len({row[axis] for row in scan.rows}))
+    along, values = scan[against], scan[column]
+    if values.dtype.kind == "U":
+        raise ModelError(f"The column {column!r} holds text. Plot one with numbers, such as 'entropy'.")
+    curves = defaultdict(list)
+    for index in np.argsort(along, kind="stable"):
+        place = {axis: scan.rows[index][axis] for axis in axes if axis != against}
+        curves[tuple(place.items())].append(index)
+    ax = _axes(ax)
+    for (others, points), colour, marker in zip(
+        curves.items(), cycle(_COLOURS), cycle(_MARKERS), strict=False
+    ):
+        label = assignments({axis: f"{at:.4g}" if isinstance(at, float) else at for axis, at in others})
+        ax.plot(along[points], values[points], color=colour, marker=marker, ms=4, label=_plain(label))
+    if doubtful := [
+        index
+        for index, row in enumerate(scan.rows)
+        if row["converged"] is False and row["status"] != "failed"
+    ]:
+        ax.plot(along[doubtful], values[doubtful], **_UNCONVERGED)
+    if doubtful or len(curves) > 1:
+        ax.legend(**_BESIDE)
+    ax.set(xlabel=_plain(against), ylabel=_plain(column.replace("_", " ")))
     ax.grid(color="0.9")
     return ax
 
@@ -262,7 +308,7 @@ def _axes(ax: Axes | None) -> Axes:
 def _require(value: Any, attribute: str, wanted: str) -> Any:
     if attribute not in dir(value):
         is_path = isinstance(value, str | os.PathLike)
-        remedy = " Open the file with Result.load, State.load or Pump.load." if is_path else ""
+        remedy = " Open the file with the `load` of Result, State, Pump or Scan." if is_path else ""
         raise ModelError(f"This plot needs {wanted}, not a {type(value).__name__}.{remedy}")
     return value
 

@@ -20,7 +20,7 @@ from . import storage
 from .filling import Filling
 from .infinite import window_type
 from .initial import chain_differences, sector_difference
-from .result import Result, Sweep, store_result
+from .result import Result, Sweep, as_records, store_result
 from .run import Log, Run
 from .state import State
 from .sweeps import Snapshot
@@ -111,3 +111,21 @@ class Checkpoint:
             else:
                 store_chain(file, run.chain)
         self._next_write = started + (time.perf_counter() - started) / WRITING_SHARE
+
+
+class Course(NamedTuple):
+    """The sweeps of a run, which may still be going. The energies of one that is lack the constant of H."""
+
+    history: np.recarray
+    converged: bool
+
+
+def read_course(path: PathLike) -> Course:
+    """The course of the run in a result or checkpoint file."""
+    with read_hdf5(path, ("result", "checkpoint"), storage.VERSION) as file:
+        if "result" in file:
+            content = restore_json(file, "result")
+            return Course(as_records([Sweep(**each) for each in content["history"]]), content["converged"])
+        return Course(
+            as_records([Sweep(*each) for each in restore_json(file, "run")["log"]["history"]]), False
+        )

@@ -51,11 +51,15 @@ def chosen_charges(chain: Chain, filling: Filling, fixed: Mapping[str, int], ini
     ]
 
 
-def product_starts(mpo: MPO, filled: Occupancy, fixed: Mapping[str, int]) -> list[State]:
-    """One or more product states for each sector that has the `fixed` charges."""
+def product_starts(mpo: MPO, filled: Occupancy) -> list[State]:
+    """One or more product states for each sector."""
     chain = replace(mpo.chain, rings=mpo.chain.rings * filled.repeats)
     patterns = starts(Cell.of(mpo, mpo.dtype, filled.repeats), chain, filled)
-    states = [State.product(chain, pattern) for sector in sorted(patterns) for pattern in patterns[sector]]
+    return [State.product(chain, pattern) for sector in sorted(patterns) for pattern in patterns[sector]]
+
+
+def with_charges(states: list[State], fixed: Mapping[str, int]) -> list[State]:
+    """Those of `states` that have the `fixed` charges. Raises ModelError if there is none."""
     if chosen := [state for state in states if fixed.items() <= state.charges.items()]:
         return chosen
     possible = sorted({tuple(state.charges[name] for name in fixed) for state in states})

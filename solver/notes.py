@@ -24,8 +24,12 @@ def on_the_filling(state: State, filling: Filling, log: Log) -> Iterator[str]:
     if charges.get("N") == len(chain.sites):
         yield "Every orbital is occupied." + " Half filling is 1/2, also with spin." * (filling is not None)
     elif len(numbers) > 1 and not numbers.keys() <= set(log.chosen):
-        split = assignments(numbers)
-        yield f"The particles were shared as {split}. To try another split, give `filling` by orbital."
+        splits = {tuple(sector["charges"][name] for name in numbers) for sector in log.sectors}
+        how = f"the lowest of {len(splits)} splits tried" if len(splits) > 1 else "from the bands alone"
+        yield (
+            f"The particles were shared as {assignments(numbers)}, {how}. "
+            "To try another split, give `filling` by orbital."
+        )
     if isinstance(filling, Mapping):
         for names in pooled_unevenly(chain, filling):
             yield f"H mixes the orbitals {', '.join(names)}, so only the sum of their fillings counts."

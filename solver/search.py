@@ -66,14 +66,14 @@ class Competitor:
         return self.energies[-1] - abs(self.energies[-1] - self.energies[-2])
 
 
-def search(competitors: list[Competitor], on_sweep: OnSweep) -> Run:
-    """The run with the lowest energy. Its log lists all sectors.
+def search(competitors: list[Competitor], on_sweep: OnSweep) -> Competitor:
+    """The one with the lowest energy. The log of its run lists all sectors.
 
     After each doubling of chi, a run drops out if gaining as much again would still leave it behind.
     """
     alive, first = competitors, competitors[0].run
     if len(alive) == 1:
-        return first
+        return alive[0]
     final = first.options.chi
     steps = [chi for chi in doublings(final) if chi <= CHEAP_CHI or chi <= min(LARGEST_CHI, (final + 1) // 2)]
     for turn, chi in enumerate([*steps, steps[-1]]):
@@ -100,7 +100,7 @@ def search(competitors: list[Competitor], on_sweep: OnSweep) -> Run:
         each for each in _best_of_each_sector(competitors) if each.start.charges != winner.start.charges
     ]
     winner.run.log.sectors = [each.record() for each in [winner, *others]]
-    return winner.run
+    return winner
 
 
 def _best_of_each_sector(competitors: list[Competitor]) -> list[Competitor]:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,12 +20,13 @@ from .convergence import misfit
 from .filling import Filling, occupancy
 from .footprint import footprint
 from .infinite import window_type
-from .initial import Initial, chosen_charges, fixed_charges, given_start, product_starts
+from .initial import Initial, chosen_charges, fixed_charges, given_start, product_starts, with_charges
 from .options import TOL, Chi, Options, path_option, require_mpo
 from .quadratic import free_energy
 from .result import Result, as_records
 from .run import OnSweep, Run
 from .search import Competitor, search
+from .splits import best_split, open_split
 from .state import State
 from .tensors import VanishingState
 from .workspace import workspace
@@ -55,6 +57,8 @@ def idmrg(
             kept until the run has settled.
         filling: The fraction of orbitals occupied: one number, or a dict by orbital name. The MPO's cell is
             repeated as often as it needs. Leave it out if H has pairing, or to take it from `initial`.
+            With one number, separately conserved orbitals share the particles evenly if their bands are
+            equal, and otherwise the lowest split is searched for.
         K: The total momentum of the (repeated) cell. None compares all sectors and takes the lowest.
         parity: Likewise for the fermion parity, 0 or 1, if H has pairing.
         initial: The start: an occupation for each site in chain order, a `State` or `Result`, or a file that
@@ -169,13 +173,25 @@ def _begin(
     initial: Initial,
     on_sweep: OnSweep,
 ) -> Run:
-    if initial is None:
-        starts = product_starts(mpo, occupancy(mpo.chain, filling), fixed)
+    def compete(starts: list[State]) -> Competitor:
+        rivals = [
+            Competitor(start, Run.start(cell, chain, start, options)) for start in with_charges(starts, fixed)
+        ]
+        return search(rivals, on_sweep)
+
+    if initial is not None:
+        start = given_start(mpo.chain, initial, filling, fixed)
+        cell, chain = _cell(mpo, start.chain.rings, start.dtype, options)
+        winner = compete([start])
     else:
-        starts = [given_start(mpo.chain, initial, filling, fixed)]
-    cell, chain = _cell(mpo, starts[0].chain.rings, starts[0].dtype, options)
-    run = search([Competitor(start, Run.start(cell, chain, start, options)) for start in starts], on_sweep)
-    run.aim(run.log.history[-1].chi if run.log.history else max(starts[0].bond_dims))
+        filled = occupancy(mpo.chain, filling)
+        cell, chain = _cell(mpo, mpo.chain.rings * filled.repeats, mpo.dtype, options)
+        if split := open_split(cell, chain, filled):
+            winner = best_split(split, chain.rings * chain.Ly, partial(product_starts, mpo), compete)
+        else:
+            winner = compete(product_starts(mpo, filled))
+    run = winner.run
+    run.aim(run.log.history[-1].chi if run.log.history else max(winner.start.bond_dims))
     return run
 
 

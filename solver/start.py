@@ -82,6 +82,27 @@ class FermiSea:
             by_kind[kinds[taker]] += 1
         return shares
 
+    def split(self, occupancy: Occupancy) -> Occupancy:
+        """`occupancy` with a pool for each species, which fill up to one Fermi level within an old pool."""
+        pools, n_orbitals = [], len(self.chain.orbitals)
+        for orbitals, number in occupancy.pools:
+            wires = self.within(orbitals)
+            shares = self.shares(wires, number)
+            for group in species(self.chain):
+                if group[0] in orbitals:
+                    inside = [wire.sites[0] % n_orbitals in group for wire in wires]
+                    pools.append((group, int(np.dot(shares, inside))))
+        return Occupancy(occupancy.repeats, tuple(pools))
+
+    def are_alike(self, groups: list[tuple[int, ...]]) -> bool:
+        """Whether these groups of orbitals all have the same one-particle energies."""
+        first, *others = (
+            np.sort(np.concatenate([wire.energies for wire in self.within(group)])) for group in groups
+        )
+        return all(
+            len(other) == len(first) and np.abs(other - first).max() < 1e-9 * self.width for other in others
+        )
+
     def wannier_sites(self, wires: list[Wire], number: int) -> np.ndarray:
         """One site for each of the `number` lowest states of a cell, in order of their Wannier centres."""
         centres, homes, rings = [], [], self.chain.rings
@@ -109,14 +130,7 @@ def starts(cell: Cell, chain: Chain, occupancy: Occupancy) -> dict[tuple[int, ..
     """Occupation lists of the whole cell, by total charge, for every sector that the filling allows."""
     sea, groups = FermiSea(cell, chain), species(chain)
     paired = tuple(sorted(set(range(len(chain.orbitals))) - set(sum(groups, ()))))
-    numbers = {}
-    for orbitals, number in occupancy.pools:
-        wires = sea.within(orbitals)
-        shares = sea.shares(wires, number)
-        for group in groups:
-            if group[0] in orbitals:
-                inside = [wire.sites[0] % len(chain.orbitals) in group for wire in wires]
-                numbers[group] = int(np.dot(shares, inside))
+    numbers = dict(sea.split(occupancy).pools)
     if paired:
         numbers[paired] = round(sum((wire.energies < 0).sum() for wire in sea.within(paired)) / sea.copies)
 

@@ -152,3 +152,42 @@ def test_fillings_by_orbital_and_at_the_extremes():
 def test_one_site():
     mpo = models.square_tv().compile(mc.Cylinder(1, rings=1, finite=True), {"V": 5})
     assert solve(mpo, filling=1, chi=4).energy == pytest.approx(-2 + 5)
+
+
+def in_a_field(field, U):
+    hubbard = models.square_hubbard()
+    up, down = hubbard.fermions.values()
+    zeeman = field * (up.n(x, y) - down.n(x, y))
+    return mc.Hamiltonian(
+        hubbard.expr + zeeman, orbitals=hubbard.orbitals, defaults=hubbard.defaults | {"U": U}
+    )
+
+
+@pytest.mark.parametrize(("field", "U"), [(0.05, 4), (0.3, 8), (0.6, 8), (1.2, -6)])
+@pytest.mark.parametrize("shape", [(1, 6), pytest.param((3, 2), marks=pytest.mark.slow)])
+def test_interactions_move_the_split_between_spins(field, U, shape):
+    Ly, rings = shape
+    hops = [(-1, [(s, 0, 0, True), (s, *step, False)]) for s in ("up", "down") for step in [(1, 0), (0, 1)]]
+    local = [
+        (U, fock.density("up") + fock.density("down")),
+        (field, fock.density("up")),
+        (-field, fock.density("down")),
+    ]
+    matrix = fock.fock_matrix([*fock.with_conjugates(hops), *local], Ly, rings, orbitals=("up", "down"))
+    half = np.flatnonzero(np.bitwise_count(np.arange(2**12)) == 6)
+    lowest = np.linalg.eigvalsh(matrix[half][:, half].toarray())[0]
+    result = solve(
+        in_a_field(field, U).compile(mc.Cylinder(Ly, rings=rings, finite=True)), filling="1/2", chi=64
+    )
+    assert result.energy == pytest.approx(lowest, abs=1e-8)
+    assert "splits tried" in result.notes[0]
+    assert len({tuple(sector["charges"].values()) for sector in result.sectors}) == len(result.sectors)
+
+
+@pytest.mark.parametrize("cylinder", [mc.Cylinder(1, rings=16, finite=True), mc.Cylinder(1, rings=4)])
+def test_a_mott_insulator_saturates_in_a_field_that_hardly_polarises_its_bands(cylinder):
+    # One flipped spin gains √(U² + 16) - U = 0.49 and costs twice the field.
+    # At Ly=1 the hop around the ring adds -2 for each particle.
+    result = solve(in_a_field(0.4, 16).compile(cylinder), filling="1/2", chi=16)
+    assert result.charges["N_up"] == 0
+    assert result.energy_per_site == pytest.approx(-2.4, abs=1e-9)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import mpocompiler as mc
 from mpocompiler import models, plots, x, y
-from mpocompiler.solver import Pump, State, dmrg, idmrg
+from mpocompiler.solver import Pump, Scan, State, dmrg, idmrg
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +107,29 @@ def test_the_band_of_a_chain_is_taken_at_its_twist(ax):
     assert band.get_ydata() == pytest.approx(-2 * np.cos(np.pi * band.get_xdata()) - 1)
 
 
+def test_a_scan_has_a_curve_for_each_value_of_its_shorter_axis(ax):
+    rows = [
+        {"chi": chi, "V": V, "entropy": chi * V, "status": "solved", "converged": (chi, V) != (8, 2)}
+        for chi in (8, 16)
+        for V in (2, 0, 1)
+    ]
+    drawn = lines(plots.scan(Scan(("chi", "V"), rows, []), column="entropy", ax=ax))
+    assert {label: points.tolist() for label, points in drawn.items()} == {
+        "chi=8": [[0, 0], [1, 8], [2, 16]],
+        "chi=16": [[0, 0], [1, 16], [2, 32]],
+        "not converged": [[2, 16]],
+    }
+
+
+@pytest.mark.parametrize("line", ["convergence checkpoint-v1.h5", "scan scan-v1.csv"])
+def test_a_run_that_is_still_going_and_a_scan_are_plotted_from_their_files(line, tmp_path, monkeypatch):
+    monkeypatch.chdir(Path(__file__).parent / "fixtures")
+    mpoc(f"plot {line} -o {tmp_path / 'plot.svg'}")
+    assert ("NOT converged" if "checkpoint" in line else "energy per site") in (
+        tmp_path / "plot.svg"
+    ).read_text("utf-8")
+
+
 def test_a_uniform_density_shows_no_pattern(result, ax):
     [mesh] = plots.density(result, ax=ax).collections
     assert np.array_equal(mesh.get_array(), result.state.density()[..., 0].T)
@@ -143,7 +166,7 @@ def test_without_axes_a_pyplot_figure_is_made(pump):
     ("draw", "message"),
     [
         (lambda result: plots.convergence(result.state), "needs the Result"),
-        (lambda result: plots.spectrum("result.h5"), "needs a State.*Result.load"),
+        (lambda result: plots.spectrum("result.h5"), "needs a State.*`load` of Result"),
         (lambda result: plots.pump(result), "what `pump` returns"),
         (lambda result: plots.bands(models.haldane()), r"Bands\(H\)"),
         (lambda result: plots.spectrum(result, charge="K"), "Choose from N"),

@@ -16,13 +16,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
-from command_line import mpoc_json, refusal
+from command_line import mpoc, mpoc_json, refusal
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
-from mpocompiler.solver import Result, State, dmrg, scan
+from mpocompiler.solver import Result, Scan, State, dmrg, scan
 from mpocompiler.solver.scanning.workers import outcomes
 
+FIXTURES = Path(__file__).parent / "fixtures"
 H = models.square_tv()
 LADDER = mc.Cylinder(2, rings=3, finite=True)
 OPTIONS = {"filling": "1/2", "chi": 8, "K": 0}
@@ -346,6 +347,45 @@ def test_a_scheduler_that_does_not_answer_is_explained(tmp_path, monkeypatch):
 
 def test_points_of_format_version_1_are_reused(tmp_path):
     """The fixture is the folder that this very scan left. Its name for the point must never change."""
-    shutil.copytree(Path(__file__).parent / "fixtures" / "scan-v1.points", tmp_path / "scan.points")
+    shutil.copytree(FIXTURES / "scan-v1.points", tmp_path / "scan.points")
     table = here({"V": [0.5]}, output=tmp_path / "scan.csv")
     assert (table["status"].tolist(), table["energy"].tolist()) == (["reused"], energies([0.5]))
+
+
+def test_a_table_loads_as_it_was_saved(tmp_path):
+    H = mc.Hamiltonian(models.square_hubbard().expr, defaults={"t": 1, "tp": 0})
+    grid = [{"U": 0.5}, {"U": 2, "filling": {"up": "1/2", "down": "1/3"}}, {"U": 1, "filling": "1/5"}]
+    table = here(grid, H, output=tmp_path / "scan.csv")
+    loaded = Scan.load(tmp_path / "scan.csv")
+    assert (loaded.axes, loaded.rows) == (table.axes, table.rows)
+    assert "shared as N_down=3, N_up=3" in loaded.rows[0]["notes"]
+    assert loaded.result(1).charges["N_down"] == 2
+    with pytest.raises(mc.ModelError, match=r"has no result.*Use"):
+        loaded.result(2)
+
+
+@pytest.mark.parametrize(("encoding", "delimiter"), [("utf-8", ","), ("utf-8-sig", ";"), ("utf-16", "\t")])
+def test_a_table_of_version_1_loads_also_from_a_spreadsheet(encoding, delimiter, tmp_path):
+    text = (FIXTURES / "scan-v1.csv").read_text().replace(",", delimiter).replace("True", "TRUE")
+    (tmp_path / "scan.csv").write_bytes((text + "\n").replace("\n", "\r\n").encode(encoding))
+    [row] = Scan.load(tmp_path / "scan.csv").rows
+    assert (row["V"], row["K"], row["converged"], [row["energy"]]) == (0.5, 0, True, energies([0.5]))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("status", "state", "column 'status'"),
+        ("0.5,", '"0,5",', "row 1.*V is '0,5'"),
+        (",True", "", "cells for"),
+    ],
+)
+def test_a_spoilt_table_is_refused(old, new, message, tmp_path):
+    (tmp_path / "scan.csv").write_text((FIXTURES / "scan-v1.csv").read_text().replace(old, new))
+    with pytest.raises(mc.ModelError, match=message):
+        Scan.load(tmp_path / "scan.csv")
+
+
+def test_the_command_shows_the_notes_of_its_points(tmp_path):
+    line = f"scan square_hubbard --Ly 1 --rings 2 --finite --chi 4 --workers 1 -o {tmp_path / 'scan.csv'}"
+    assert "filling=1: Every orbital is occupied" in mpoc(f"{line} --grid filling=1/2,1").out

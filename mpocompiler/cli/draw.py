@@ -39,7 +39,7 @@ def draw(
     ] = None,
     term: Annotated[
         list[int] | None,
-        options.option("--term", "N", "Only this term of H; `mpoc models MODEL` lists them."),
+        options.option("--term", "N", "Only this term of `mpoc models MODEL`. Repeat it for more."),
     ] = None,
     coarse: Annotated[bool, Option("--coarse", help="Fold sites and momenta away.")] = False,
     highlight: Annotated[

@@ -15,7 +15,9 @@ from .terminal import note
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Plot a result, a pump, or a model's bands.")
+app = Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="Plot a result, a pump, a scan or a model's bands."
+)
 
 Saved = Annotated[Path, Argument(metavar="FILE", help="A result or checkpoint of `mpoc solve`, or a state.")]
 Title = Annotated[str | None, options.option("--title", "TEXT", "A title above the plot.")]
@@ -24,16 +26,16 @@ Orbital = Annotated[str | None, options.option("--orbital", "NAME", "Only this o
 
 @app.command()
 def convergence(
-    file: Annotated[Path, Argument(metavar="FILE", help="A result of `mpoc solve`.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A result or checkpoint of `mpoc solve`.")],
     title: Title = None,
     output: options.Picture = Path("convergence.png"),
 ) -> None:
     """The changes of energy and entropy, and the discarded weight, by sweep."""
     from .. import plots
-    from ..solver import Result
+    from ..solver.checkpoint import read_course
 
     with _picture(output, title) as axes:
-        plots.convergence(Result.load(file), ax=axes)
+        plots.convergence(read_course(file), ax=axes)
 
 
 @app.command()
@@ -73,6 +75,24 @@ def pump(
 
     with _picture(output, title) as axes:
         plots.pump(Pump.load(file), ax=axes)
+
+
+@app.command()
+def scan(
+    file: Annotated[Path, Argument(metavar="FILE", help="The table of `mpoc scan`.")],
+    column: Annotated[str | None, options.option("--column", "NAME", "Default: energy_per_site.")] = None,
+    against: Annotated[
+        str | None, options.option("--against", "AXIS", "Default: the one with most values.")
+    ] = None,
+    title: Title = None,
+    output: options.Picture = Path("scan.png"),
+) -> None:
+    """A column of a scan against an axis of its grid."""
+    from .. import plots
+    from ..solver import Scan
+
+    with _picture(output, title) as axes:
+        plots.scan(Scan.load(file), ax=axes, **parsing.given(column=column, against=against))
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """`mpoc scan`."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
@@ -151,5 +152,12 @@ def _report(table: "Scan", stderr: bool) -> None:
         for row in table.rows
     ]
     say_table((*table.axes, "energy per site", "entropy", "rings", "sector", "status"), rows, stderr=stderr)
+    places_of = defaultdict(list)
+    for row in table.rows:
+        places_of[row["notes"]].append(_place(row, table.axes))
+    for notes, places in places_of.items():
+        if notes:
+            where = "Every point" if len(places) == len(table.rows) else "; ".join(places)
+            say(f"\n{where}: {notes}", stderr=stderr)
     if doubts := [f"{_place(row, table.axes)}: {row['message']}" for row in table.rows if row["message"]]:
         say(with_flags("\n".join(["", *doubts])), style="yellow", stderr=stderr)

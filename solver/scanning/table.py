@@ -1,7 +1,5 @@
 """The table that a scan returns."""
 
-import csv
-import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,16 +7,29 @@ from typing import Any
 import numpy as np
 
 from ...errors import ModelError
-from ...files.atomic import PathLike, atomic_write
+from ...files.atomic import PathLike
+from ...files.tables import read_table, write_table
 from ...phrases import assignments
 from ..result import Result
 
 Row = dict[str, Any]
-#: The columns that follow those of the grid.
-COLUMNS = (
-    *("status", "energy_per_site", "energy", "entropy", "truncation", "converged", "K", "rings"),
-    *("charges", "sweeps", "seconds", "message", "file"),
-)
+#: The columns that follow those of the grid, and their types.
+COLUMNS: dict[str, type] = {
+    "status": str,
+    "energy_per_site": float,
+    "energy": float,
+    "entropy": float,
+    "truncation": float,
+    "converged": bool,
+    "K": int,
+    "rings": int,
+    "charges": str,
+    "sweeps": int,
+    "seconds": float,
+    "message": str,
+    "notes": str,
+    "file": str,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,8 +38,9 @@ class Scan:
 
     Each of `rows` is a dict. It starts with the `axes` of the grid; one that is named like a later column
     is prefixed with "grid_". `status` is "solved", "reused" (from an earlier run), "failed" or "pending".
-    `message` says why a point has failed or has not `converged`. `entropy` is that of the middle of a finite
-    cylinder, and `file` is relative to the folder of the table. What is not known is None.
+    `message` says why a point has failed or has not `converged`, and `notes` are those of its result.
+    `entropy` is that of the middle of a finite cylinder, and `file` is relative to the folder of the table.
+    What is not known is None, or in a column of text "".
     """
 
     axes: tuple[str, ...]
@@ -37,7 +49,9 @@ class Scan:
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in (*self.axes, *COLUMNS):
-            raise ModelError(f"There is no column {column!r}. Use one of {', '.join(self.axes + COLUMNS)}.")
+            raise ModelError(
+                f"There is no column {column!r}. Use one of {', '.join([*self.axes, *COLUMNS])}."
+            )
         values = [row[column] for row in self.rows]
         if any(isinstance(value, str) for value in values):
             return np.array(["" if value is None else str(value) for value in values])
@@ -57,17 +71,24 @@ class Scan:
         """The `Result` of a row, with its state."""
         result = self._results[index]
         if result is None:
-            raise ModelError(f"Point {index} has no result. {self.rows[index]['message'] or 'Wait for it.'}")
+            row = self.rows[index]
+            reason = {"failed": row["message"], "pending": "Wait for it."}.get(
+                row["status"], "Scan with `output` to keep it."
+            )
+            raise ModelError(f"Point {index} has no result. {reason}")
         return result if isinstance(result, Result) else Result.load(result)
 
     def save(self, path: PathLike) -> None:
         """Write the table as CSV in UTF-8, atomically."""
-        text = io.StringIO()
-        writer = csv.DictWriter(text, self.axes + COLUMNS, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(self.rows)
-        with atomic_write(path) as file:
-            file.write(text.getvalue().encode())
+        write_table(path, [*self.axes, *COLUMNS], self.rows)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Scan":
+        """Read a table that `save` or `scan` wrote. `result` looks for the points beside it."""
+        header, rows = read_table(path, COLUMNS, "a scan")
+        folder = Path(path).expanduser().absolute().parent
+        files: list[Result | Path | None] = [folder / row["file"] if row["file"] else None for row in rows]
+        return cls(tuple(name for name in header if name not in COLUMNS), rows, files)
 
     def __repr__(self) -> str:
         doubts = {"failed": len(self.failed), "NOT converged": len(self.unconverged)}
@@ -78,7 +99,7 @@ class Scan:
 def pending(places: list[dict[str, Any]]) -> Scan:
     """The table of these places in the grid, before any is solved."""
     axes = {name: f"grid_{name}" if name in COLUMNS else name for place in places for name in place}
-    blank = dict.fromkeys(COLUMNS) | {"status": "pending"}
+    blank = {name: "" if kind is str else None for name, kind in COLUMNS.items()} | {"status": "pending"}
     rows = [{column: place.get(name) for name, column in axes.items()} | blank for place in places]
     return Scan(tuple(axes.values()), rows, [None] * len(rows))
 
@@ -104,5 +125,6 @@ def enter(table: Scan, index: int, outcome: Result | BaseException, status: str,
         "sweeps": len(history),
         "seconds": round(float(history.seconds.sum()), 3),
         "message": " ".join(outcome.problems),
-        "file": file and f"{file.parent.name}/{file.name}",
+        "notes": " ".join(outcome.notes),
+        "file": f"{file.parent.name}/{file.name}" if file else "",
     }
