@@ -6,7 +6,9 @@ arguments with defaults that come last.
 
 import dataclasses
 import inspect
+import pkgutil
 import re
+import tomllib
 from functools import cached_property
 from pathlib import Path
 
@@ -16,7 +18,8 @@ import typer
 import mpocompiler as mc
 from mpocompiler.cli import app
 
-RECORD = Path(__file__).parent / "fixtures" / "interface.txt"
+ROOT = Path(__file__).parents[1]
+RECORD = ROOT / "tests" / "fixtures" / "interface.txt"
 #: The fields that docs/architecture.md sets apart.
 INTERNAL = {
     mc.Machine: {"network"},
@@ -92,9 +95,15 @@ def test_every_name_is_documented(name):
 
 
 def test_the_package_has_its_version_and_no_other_names():
-    assert f'version = "{mc.__version__}"' in (RECORD.parents[2] / "pyproject.toml").read_text("utf-8")
+    assert f'version = "{mc.__version__}"' in (ROOT / "pyproject.toml").read_text("utf-8")
     assert all(hasattr(mc, name) for name in dir(mc))
     assert not hasattr(mc, "idmrg")
+
+
+def test_every_folder_goes_into_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
+    found = [module.name for module in pkgutil.walk_packages(mc.__path__, "mpocompiler.") if module.ispkg]
+    assert sorted(listed) == sorted(["mpocompiler", *found])
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 import mpocompiler as mc
 from mpocompiler import models, plots, x, y
+from mpocompiler.plots.style import FIGURE
 from mpocompiler.solver import Pump, Scan, State, dmrg, idmrg
 
 
@@ -30,7 +31,7 @@ def pump():
 @pytest.fixture
 def ax():
     """Axes that must still render, without a warning, when the test has drawn on them."""
-    figure = Figure(**plots.FIGURE)
+    figure = Figure(**FIGURE)
     yield figure.add_subplot()
     figure.draw_without_rendering()
 

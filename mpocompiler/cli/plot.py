@@ -148,7 +148,7 @@ def _picture(output: Path, title: str | None) -> Iterator["Axes"]:
     from matplotlib.figure import Figure
 
     from ..files.atomic import atomic_write
-    from ..plots import FIGURE
+    from ..plots.style import FIGURE
 
     check_output(output, (".png", ".svg", ".pdf"))
     figure = Figure(**FIGURE)

@@ -1,0 +1,143 @@
+"""Plots of a state: its entanglement and its occupations."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import ScalarFormatter
+
+from ..chain import find_orbital
+from ..errors import ModelError
+from .style import (
+    BESIDE,
+    COLOURS,
+    MARKERS,
+    axes_for,
+    plain,
+    require,
+    signed,
+    whole_numbers,
+)
+
+if TYPE_CHECKING:
+    from ..solver import Result, State
+
+#: Densities that differ by less than this are not told apart by colour, so that noise shows no pattern.
+_LEAST_CONTRAST = 0.01
+
+
+def spectrum(
+    state: "State | Result",
+    *,
+    ring: int | None = None,
+    charge: str | None = None,
+    highest: float | None = None,
+    leftmost: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The entanglement levels -ln λ² against K, in one colour for each value of `charge`.
+
+    The cut is left of `ring`: by default 0, or the middle of a finite cylinder. `charge` is by default N, or
+    else the parity. Levels are shown up to `highest`, by default 10 above the lowest. Charges are relative to
+    the lowest level, which K is centred on unless `leftmost` gives the K at the left edge. Where K is not
+    conserved, `charge` takes its place.
+    """
+    from ..values import parse_integer, parse_real
+
+    state = _state(state)
+    chain = state.chain
+    names = [name for name in chain.charges if name != "K"]
+    charge = ("parity" if "N" not in names else "N") if charge is None else charge
+    if charge not in names:
+        raise ModelError(f"The levels cannot be coloured by {charge!r}. Choose from {', '.join(names)}.")
+    levels = state.entanglement_spectrum(chain.middle if ring is None else ring)
+    lowest = levels["level"][0]
+    top = lowest + 10 if highest is None else float(parse_real(highest, "highest"))
+    if top < lowest:
+        raise ModelError(f"No level lies below {top:g}. Choose `highest` above the lowest, {lowest:.3g}.")
+    shown = levels[levels["level"] <= top]
+    modulus = chain.K_modulus
+    first = _first_momentum(modulus) if leftmost is None else parse_integer(leftmost, "leftmost")
+
+    ax, values, name = axes_for(ax), np.unique(shown[charge]), plain(charge)
+    # The levels of each charge get a lane of their own within a momentum, so that none hides another.
+    lane = 0.8 / len(values) if modulus > 1 else 0
+    for turn, value in enumerate(values):
+        own = shown[shown[charge] == value]
+        look = 2 * abs(value) - (value > 0)  # In the order 0, +1, -1, +2, …, the same in every plot.
+        place = (own["K"] - first) % modulus + first if modulus > 1 else own[charge]
+        ax.plot(
+            place + lane * (turn - (len(values) - 1) / 2),
+            own["level"],
+            linestyle="none",
+            marker=MARKERS[look % len(MARKERS)],
+            ms=4.5,
+            color=COLOURS[look % len(COLOURS)],
+            markeredgecolor="white",
+            markeredgewidth=0.3,
+            label=signed(value),
+        )
+    columns = np.arange(first, first + modulus) if modulus > 1 else values
+    for column in columns[columns % 2 == 1]:
+        ax.axvspan(column - 0.5, column + 0.5, color="0.95", lw=0, zorder=0)
+    ax.set(xlim=(columns[0] - 0.5, columns[-1] + 0.5), ylabel=r"entanglement level $-\ln\lambda^2$")
+    ax.set_xlabel(r"momentum $\Delta K$" if modulus > 1 else f"Δ{name}")
+    ax.xaxis.set_major_locator(whole_numbers(16))
+    if modulus > 1:
+        ax.legend(title=f"Δ{name}", handletextpad=0.1, ncols=1 + len(values) // 14, **BESIDE)
+    return ax
+
+
+def density(state: "State | Result", *, orbital: str | None = None, ax: Axes | None = None) -> Axes:
+    """⟨n(x, y)⟩ on the finite cylinder or the cell, for one `orbital` or summed over all."""
+    state = _state(state)
+    chosen, suffix = _orbitals(state, orbital)
+    values = state.density()[..., chosen].sum(axis=-1)
+    return _map(axes_for(ax), values, 0, "$y$", rf"density $\langle n(x, y) \rangle${suffix}")
+
+
+def momenta(state: "State | Result", *, orbital: str | None = None, ax: Axes | None = None) -> Axes:
+    """⟨n(x, k)⟩ for one `orbital` or summed over all, with k from about -Ly/2 to Ly/2."""
+    state = _state(state)
+    chosen, suffix = _orbitals(state, orbital)
+    first = _first_momentum(state.chain.Ly)
+    values = np.roll(state.momentum_occupations()[..., chosen].sum(axis=-1), -first, axis=1)
+    label = rf"occupation $\langle n(x, k) \rangle${suffix}"
+    return _map(axes_for(ax), values, first, "momentum $k$", label)
+
+
+def _map(ax: Axes, values: np.ndarray, first: int, around: str, quantity: str) -> Axes:
+    """Colour `values[x, j]` at (x, first + j). A chain has only one j, and gets a curve."""
+    rings, Ly = values.shape
+    middle, half = (values.max() + values.min()) / 2, max(np.ptp(values), _LEAST_CONTRAST) / 2
+    ax.set(xlabel="ring $x$", xlim=(-0.5, rings - 0.5))
+    ax.xaxis.set_major_locator(whole_numbers())
+    if Ly == 1:
+        ax.plot(values[:, 0], "o-", color=COLOURS[0], ms=4)
+        ax.set(ylabel=quantity, ylim=(middle - 1.1 * half, middle + 1.1 * half))
+        return ax
+    corners = np.arange(rings + 1) - 0.5, np.arange(Ly + 1) + first - 0.5
+    mesh = ax.pcolormesh(
+        *corners, values.T, vmin=middle - half, vmax=middle + half, edgecolors="white", lw=0.5
+    )
+    ax.set_ylabel(around)
+    ax.yaxis.set_major_locator(whole_numbers())
+    ax.figure.colorbar(mesh, ax=ax, label=quantity, format=ScalarFormatter(useOffset=False))
+    return ax
+
+
+def _state(value: "State | Result") -> "State":
+    return require(getattr(value, "state", value), "entanglement_spectrum", "a State or a Result")
+
+
+def _orbitals(state: "State", orbital: str | None) -> tuple[list[int], str]:
+    """The indices of the orbitals to add up, and the end of a label that says which."""
+    names, name = state.chain.orbitals, getattr(orbital, "name", orbital)
+    if name is None:
+        return list(range(len(names))), ", all orbitals" if names[1:] else ""
+    return [find_orbital(state.chain, name)], f", orbital {plain(name)}"
+
+
+def _first_momentum(modulus: int) -> int:
+    """Where a range of momenta that is centred on 0 starts: -2 for 5 of them, and also for 6."""
+    return -((modulus - 1) // 2)
