@@ -45,16 +45,16 @@ def best_split(
     losers: dict[tuple[int, ...], dict] = {}
     while step:
         # To save time, only the split that may be the last gets all its starts.
-        origins = dict.fromkeys(
-            starts_of(split) if step == 1 else _one_for_each_sector(starts_of(split)), split
-        )
+        own = starts_of(split)
+        origins = dict.fromkeys(own if step == 1 else _one_for_each_sector(own), split)
         for neighbour in _neighbours(split, step, places):
             origins |= dict.fromkeys(_one_for_each_sector(starts_of(neighbour)), neighbour)
         winner = compete(list(origins))
         sectors = winner.run.log.sectors
         latest = {tuple(sector["charges"].values()): sector for sector in sectors}
         earlier = [sector | {"beaten": True} for key, sector in losers.items() if key not in latest]
-        sectors[1:] = sorted(sectors[1:] + earlier, key=lambda sector: sector["energy_per_site"])
+        if sectors:  # A start without a rival has no record.
+            sectors[1:] = sorted(sectors[1:] + earlier, key=lambda sector: sector["energy_per_site"])
         losers |= latest
         split = origins[winner.start]
         if split in visited:
