@@ -98,7 +98,7 @@ class Hamiltonian:
         self, cylinder: Cylinder, params: Params | None = None, *, basis: str = "mixed"
     ) -> Iterator[tuple[str, Machine]]:
         """The bound machine after each step of `compile`: "raw", "trimmed", "rotated" and "minimal"."""
-        machine = self.machine(cylinder, self.parameter_values(params), basis=basis)
+        machine = raw_machine(self, cylinder, basis, self.parameter_values(params))
         yield "raw", machine
         for name, step in STAGES.items():
             machine = step(machine)

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from . import storage
 from .filling import Filling
 from .infinite import window_type
 from .initial import chain_differences, sector_difference
-from .result import Result, Sweep, as_records, store_result
+from .result import Result, Sweep, as_records, history_of, store_result
 from .run import Log, Run
 from .state import State
 from .sweeps import Snapshot
@@ -68,8 +68,7 @@ class Checkpoint:
         with read_hdf5(self.path, "checkpoint", storage.VERSION) as file:
             chain, content = restore_chain(file), restore_json(file, "run")
             snapshot = storage.restore_window(file, chain)
-            log = Log(**content["log"])
-            log.history = [Sweep(*record) for record in log.history]
+            log = _log(content)
             exact = content["fingerprint"] == self._identity["fingerprint"]
             difference = self._difference(chain, content["model"], content["params"], exact)
 
@@ -113,6 +112,11 @@ class Checkpoint:
         self._next_write = started + (time.perf_counter() - started) / WRITING_SHARE
 
 
+def _log(run: dict[str, Any]) -> Log:
+    """The log in the "run" of a checkpoint."""
+    return Log(**run["log"] | {"history": [Sweep(*record) for record in run["log"]["history"]]})
+
+
 class Course(NamedTuple):
     """The sweeps of a run, which may still be going. The energies of one that is lack the constant of H."""
 
@@ -125,7 +129,5 @@ def read_course(path: PathLike) -> Course:
     with read_hdf5(path, ("result", "checkpoint"), storage.VERSION) as file:
         if "result" in file:
             content = restore_json(file, "result")
-            return Course(as_records([Sweep(**each) for each in content["history"]]), content["converged"])
-        return Course(
-            as_records([Sweep(*each) for each in restore_json(file, "run")["log"]["history"]]), False
-        )
+            return Course(history_of(content), content["converged"])
+        return Course(as_records(_log(restore_json(file, "run")).history), False)

@@ -10,13 +10,11 @@ import numpy as np
 from ..chain import Chain
 from ..errors import ModelError
 from ..files.atomic import PathLike
-from ..mpo import MPO
 from ..phrases import assignments
-from .cell import Cell
 from .filling import Filling, Occupancy, occupancy
 from .options import whole_number
 from .result import Result
-from .start import starts
+from .start import FermiSea, starts
 from .state import State
 
 Initial = State | Result | PathLike | Sequence[int] | np.ndarray | None
@@ -51,11 +49,10 @@ def chosen_charges(chain: Chain, filling: Filling, fixed: Mapping[str, int], ini
     ]
 
 
-def product_starts(mpo: MPO, filled: Occupancy) -> list[State]:
+def product_starts(sea: FermiSea, filled: Occupancy) -> list[State]:
     """One or more product states for each sector."""
-    chain = replace(mpo.chain, rings=mpo.chain.rings * filled.repeats)
-    patterns = starts(Cell.of(mpo, mpo.dtype, filled.repeats), chain, filled)
-    return [State.product(chain, pattern) for sector in sorted(patterns) for pattern in patterns[sector]]
+    patterns = starts(sea, filled)
+    return [State.product(sea.chain, pattern) for sector in sorted(patterns) for pattern in patterns[sector]]
 
 
 def with_charges(states: list[State], fixed: Mapping[str, int]) -> list[State]:

@@ -124,10 +124,15 @@ def store_result(file: "h5py.Group", result: Result) -> None:
     store_json(file, "result", result.to_dict())
 
 
+def history_of(content: dict[str, Any]) -> np.recarray:
+    """The history in what `Result.to_dict` gave."""
+    return as_records([Sweep(**record) for record in content["history"]])
+
+
 def restore_result(file: "h5py.Group") -> Result:
     """The result that `store_result` stored."""
     content = restore_json(file, "result")
-    history = as_records([Sweep(**record) for record in content["history"]])
+    history = history_of(content)
     return Result(
         state=restore_state(file), history=history, **{name: content[name] for name in _PLAIN_FIELDS}
     )

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from functools import partial
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from .result import Result, as_records
 from .run import OnSweep, Run
 from .search import Competitor, search
 from .splits import best_split, open_split
+from .start import FermiSea
 from .state import State
 from .tensors import VanishingState
 from .workspace import workspace
@@ -186,10 +186,9 @@ def _begin(
     else:
         filled = occupancy(mpo.chain, filling)
         cell, chain = _cell(mpo, mpo.chain.rings * filled.repeats, mpo.dtype, options)
-        if split := open_split(cell, chain, filled):
-            winner = best_split(split, chain.rings * chain.Ly, partial(product_starts, mpo), compete)
-        else:
-            winner = compete(product_starts(mpo, filled))
+        sea = FermiSea(cell, chain)
+        split = open_split(cell, sea, filled)
+        winner = best_split(sea, split, compete) if split else compete(product_starts(sea, filled))
     run = winner.run
     run.aim(run.log.history[-1].chi if run.log.history else max(winner.start.bond_dims))
     return run

@@ -7,9 +7,9 @@ moves to the winner, in steps that halve, until no neighbour is lower.
 from collections.abc import Callable, Iterator
 from itertools import permutations
 
-from ..chain import Chain
 from .cell import Cell
 from .filling import Occupancy, species
+from .initial import product_starts
 from .quadratic import is_quadratic
 from .search import Competitor
 from .start import FermiSea
@@ -19,36 +19,31 @@ from .state import State
 FIRST_STEP = 1 / 8
 
 
-def open_split(cell: Cell, chain: Chain, filled: Occupancy) -> Occupancy | None:
+def open_split(cell: Cell, sea: FermiSea, filled: Occupancy) -> Occupancy | None:
     """The split that the bands suggest, with a pool for each species; None if it is not in question.
 
     It is not without interactions, nor among species with equal bands. Those are mostly spins, whose even
     split holds a state of every multiplet. A contest at small chi would only favour the less entangled.
     """
-    groups = species(chain)
-    if len(filled.pools) == len(groups) or is_quadratic(cell):
+    groups = species(sea.chain)
+    if len(filled.pools) == len(groups) or is_quadratic(cell) or sea.are_alike(groups):
         return None
-    sea = FermiSea(cell, chain)
-    return None if sea.are_alike(groups) else sea.split(filled)
+    return sea.split(filled)
 
 
-def best_split(
-    split: Occupancy,
-    places: int,
-    starts_of: Callable[[Occupancy], list[State]],
-    compete: Callable[[list[State]], Competitor],
-) -> Competitor:
-    """The winner among all splits tried from `split` on, where each orbital has `places` lattice sites."""
+def best_split(sea: FermiSea, split: Occupancy, compete: Callable[[list[State]], Competitor]) -> Competitor:
+    """The winner among all splits tried from `split` on."""
+    places = sea.chain.rings * sea.chain.Ly
     particles = sum(number for _, number in split.pools)
     holes = places * sum(len(orbitals) for orbitals, _ in split.pools) - particles
     step, visited = max(1, int(FIRST_STEP * min(particles, holes))), {split}
     losers: dict[tuple[int, ...], dict] = {}
     while step:
         # To save time, only the split that may be the last gets all its starts.
-        own = starts_of(split)
+        own = product_starts(sea, split)
         origins = dict.fromkeys(own if step == 1 else _one_for_each_sector(own), split)
         for neighbour in _neighbours(split, step, places):
-            origins |= dict.fromkeys(_one_for_each_sector(starts_of(neighbour)), neighbour)
+            origins |= dict.fromkeys(_one_for_each_sector(product_starts(sea, neighbour)), neighbour)
         winner = compete(list(origins))
         sectors = winner.run.log.sectors
         latest = {tuple(sector["charges"].values()): sector for sector in sectors}

@@ -126,9 +126,9 @@ class FermiSea:
         return np.concatenate(homes)[np.argsort(np.concatenate(centres), kind="stable")]
 
 
-def starts(cell: Cell, chain: Chain, occupancy: Occupancy) -> dict[tuple[int, ...], list[np.ndarray]]:
+def starts(sea: FermiSea, occupancy: Occupancy) -> dict[tuple[int, ...], list[np.ndarray]]:
     """Occupation lists of the whole cell, by total charge, for every sector that the filling allows."""
-    sea, groups = FermiSea(cell, chain), species(chain)
+    chain, groups = sea.chain, species(sea.chain)
     paired = tuple(sorted(set(range(len(chain.orbitals))) - set(sum(groups, ()))))
     numbers = dict(sea.split(occupancy).pools)
     if paired:

@@ -11,6 +11,7 @@ import sympy as sp
 from compiler_cases import (
     BASES,
     HOFSTADTER,
+    MATRICES,
     PARAMS,
     V,
     assert_equal_matrices,
@@ -28,14 +29,6 @@ from random_models import random_model
 import mpocompiler as mc
 from mpocompiler import x, y
 
-SITE_MATRICES = {
-    "1": np.eye(2),
-    "Z": np.diag([1, -1]),
-    "n": np.diag([0, 1]),
-    "c": np.array([[0, 1], [0, 0]]),
-    "c†": np.array([[0, 0], [1, 0]]),
-}
-
 
 def graph_matrix(machine, values):
     """The sum over all paths of a finite machine, from its exact weights."""
@@ -43,7 +36,7 @@ def graph_matrix(machine, values):
     for left, right, edge in sorted(machine.graph.edges(data=True), key=lambda edge: edge[0]):
         if left in operators:
             weight = complex(edge["weight"].subs(values))
-            operators[right] += weight * np.kron(operators[left], SITE_MATRICES[edge["operator"]])
+            operators[right] += weight * np.kron(operators[left], MATRICES[edge["operator"]])
     return operators[max(machine.graph)]
 
 

@@ -39,14 +39,20 @@ def check_output(
 
 def _kind_of(path: Path) -> str | None:
     """What the package has saved at `path`, if anything."""
-    from ..files.hdf5 import is_hdf5, read_hdf5
-    from ..files.stamp import KINDS
+    from ..files.hdf5 import is_hdf5, read_hdf5, restore_attributes
+    from ..files.stamp import KINDS, kind_in
     from ..files.text import read_json
 
-    for kind in KINDS if os.path.isfile(_real(path)) else ():
-        with suppress(ModelError), (read_hdf5 if is_hdf5(path) else read_json)(path, kind, sys.maxsize):
-            return kind
-    return None
+    if not os.path.isfile(_real(path)):
+        return None
+    try:
+        if is_hdf5(path):
+            with read_hdf5(path, KINDS, sys.maxsize) as file:
+                return kind_in(restore_attributes(file))
+        with read_json(path, KINDS, sys.maxsize) as content:
+            return kind_in(content)
+    except ModelError:
+        return None
 
 
 def _real(path: object) -> str:

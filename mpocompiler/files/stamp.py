@@ -32,6 +32,11 @@ def check_stamp(path: PathLike, stamp: Mapping[str, Any], kind: str | tuple[str,
         )
 
 
+def kind_in(stamp: Mapping[str, Any]) -> str:
+    """The kind that a checked stamp names."""
+    return stamp["format"].removeprefix(_FORMAT_PREFIX)
+
+
 def how_to_get(kind: str | tuple[str, ...]) -> str:
     """The remedy for a file of the wrong kind."""
     return f"Give the path of a saved {kind if isinstance(kind, str) else ' or '.join(kind)}."

@@ -22,7 +22,7 @@ def write_json(path: PathLike, kind: str, version: int, content: Mapping[str, An
 
 
 @contextmanager
-def read_json(path: PathLike, kind: str, version: int) -> Iterator[dict[str, Any]]:
+def read_json(path: PathLike, kind: str | tuple[str, ...], version: int) -> Iterator[dict[str, Any]]:
     """Like `read_hdf5`, for a JSON object in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     with open_saved(path) as file, blame(path):
         start = file.read(4096)

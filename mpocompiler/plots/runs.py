@@ -110,11 +110,8 @@ def scan(
     for (others, points), colour, marker in zip(curves.items(), cycle(COLOURS), cycle(MARKERS), strict=False):
         label = assignments({axis: f"{at:.4g}" if isinstance(at, float) else at for axis, at in others})
         ax.plot(along[points], values[points], color=colour, marker=marker, ms=4, label=plain(label))
-    if doubtful := [
-        index
-        for index, row in enumerate(scan.rows)
-        if row["converged"] is False and row["status"] != "failed"
-    ]:
+    unconverged = set(map(id, scan.unconverged))
+    if doubtful := [index for index, row in enumerate(scan.rows) if id(row) in unconverged]:
         ax.plot(along[doubtful], values[doubtful], **UNCONVERGED)
     if doubtful or len(curves) > 1:
         ax.legend(**BESIDE)
