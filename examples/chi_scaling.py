@@ -2,7 +2,8 @@
 
 Each point is a process of its own on one thread, which starts from the state at half its chi. It has at most
 three sweeps that expand and one that polishes, or more while they are cheap. Finished points are kept, so
-the script resumes. A basis ends before the point that would take it past its time limit.
+the script resumes. A basis ends before the point that would take it past its time limit: `--minutes 240 60`
+reaches the paper's last point, chi=12800, whose environments rest on disk beside the checkpoints.
 """
 
 import json
@@ -20,6 +21,7 @@ from mpocompiler.solver import idmrg
 
 #: The work grows as chi cubed.
 GROWTH = 8
+LARGEST_IN_MEMORY = 6400
 PANELS = {
     "energy_per_site": "energy per site",
     "entropy": "entanglement entropy",
@@ -38,6 +40,7 @@ def point(Ly: int, basis: str, chi: int, output: Path) -> dict[str, float]:
         initial=before if before.exists() else None,
         max_sweeps=20 if cheap else 4,
         threads=1,
+        scratch=output if chi > LARGEST_IN_MEMORY else None,
         checkpoint=output / f"{basis}-{chi}.h5",
         on_sweep=show,
     )
@@ -66,11 +69,12 @@ def series(Ly: int, basis: str, chis: list[int], minutes: float, output: Path) -
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--minutes", type=float, default=60, help="the time limit of each basis")
+    options.add_argument("--minutes", type=float, nargs=2, default=(60, 60), metavar=("MIXED", "REAL"))
     arguments = options.parse_args()
     output = folder(arguments)
-    Ly, chis = (4, [16, 32]) if arguments.quick else (10, [100 * 2**n for n in range(7)])
-    data = {basis: series(Ly, basis, chis, arguments.minutes, output) for basis in ("mixed", "real")}
+    Ly, chis = (4, [16, 32]) if arguments.quick else (10, [100 * 2**n for n in range(8)])
+    limits = dict(zip(("mixed", "real"), arguments.minutes, strict=True))
+    data = {basis: series(Ly, basis, chis, minutes, output) for basis, minutes in limits.items()}
 
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     for axes, (key, label) in zip(figure.subplots(2, 2).flat, PANELS.items(), strict=True):

@@ -6,6 +6,8 @@ count the levels below the widest gap among the lowest ten. Momenta run from the
 direction of the lower of its two neighbours.
 """
 
+from pathlib import Path
+
 import numpy as np
 from common import folder, parser, publish, show
 from matplotlib.figure import Figure
@@ -26,8 +28,9 @@ def counting(state: State, ring: int, momenta: int) -> list[tuple[int, int, floa
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--chi", type=int, default=3200, help="800, 1600, 3200, or the paper's 6400 (18 GB)")
+    options.add_argument("--chi", type=int, default=6400, help="800, 1600, 3200, or the paper's 6400 (13 GB)")
     options.add_argument("--threads", type=int)
+    options.add_argument("--scratch", type=Path, help="a folder for the environments, to save memory")
     arguments = options.parse_args()
     output = folder(arguments)
     # The most sweeps at each chi, each run starting from the one before.
@@ -43,6 +46,7 @@ def main() -> None:
             initial=result,
             max_sweeps=stages[chi],
             threads=arguments.threads,
+            scratch=arguments.scratch,
             checkpoint=output / f"spectrum-{chi}.h5",
             on_sweep=show,
         )
