@@ -10,7 +10,7 @@ from ..errors import ModelError
 from .commands import compile, draw, extrapolate, measure, models, plot, pump, scan, solve
 from .hints import with_flags
 from .interrupts import ending_cleanly
-from .terminal import note, tolerate_any_encoding
+from .terminal import note, relay_progress, tolerate_any_encoding
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -57,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # The commands report from the results, in full, what the solver would log.
     logging.getLogger("mpocompiler").addHandler(logging.NullHandler())
     try:
-        with ending_cleanly():
+        with ending_cleanly(), relay_progress():
             app(arguments, prog_name="mpoc")
     except ModelError as error:
         note(f"Error: {with_flags(str(error))}", style="red")

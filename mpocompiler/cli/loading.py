@@ -98,7 +98,10 @@ def _could_build(value: object) -> bool:
 
 @contextmanager
 def _running(path: Path) -> Iterator[None]:
-    """Let the user's code import its neighbours, keep its prints out of the result, and place its errors."""
+    """Let the user's code import its neighbours, keep its prints out of the result, and place its errors.
+
+    The folder stays on the path, for later imports and for workers, but then last, where it hides nothing.
+    """
     folder = path.resolve().parent
     sys.path.insert(0, str(folder))
     try:
@@ -115,3 +118,4 @@ def _running(path: Path) -> Iterator[None]:
         raise ModelError(f"The model file {path} failed.\n{report}") from None
     finally:
         sys.path.remove(str(folder))
+        sys.path += {str(folder)} - {*sys.path}

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from .terminal import hush
+
 
 def option(names: str, metavar: str, help: str) -> Any:
     """An option with a value. Typer would make a name such as --Ly lower case if left to derive it."""
@@ -34,5 +36,5 @@ Conserve = Annotated[
 ]
 
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", callback=hush, help="Show no progress.")]
 Picture = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The suffix sets the format.")]

@@ -2,12 +2,14 @@
 
 import io
 import json
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ..phrases import assignments, counted
+from ..progress import logger
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -41,6 +43,29 @@ def say(text: str = "", *, style: str | None = None, stderr: bool = False) -> No
 def note(text: str, *, style: str | None = None) -> None:
     """Print to standard error."""
     say(text, style=style, stderr=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage(), style="yellow" if record.levelno > logging.WARNING else None)
+
+
+@contextmanager
+def relay_progress() -> Iterator[None]:
+    """Print what the library says of slow work, and of what holds it up."""
+    logger.addHandler(handler := _Notes())
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
+
+
+def hush(quiet: bool) -> bool:
+    """The callback of --quiet, which leaves only what holds work up."""
+    if quiet:
+        logger.setLevel(logging.ERROR)
+    return quiet
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, stderr: bool = False) -> None:

@@ -35,7 +35,8 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     except OSError as error:
         raise ModelError(
             f"Cannot write {path}: {error.strerror or error}. Any earlier file of that name is unchanged. "
-            "Check the folder's free space and permissions, or choose another path."
+            "Close any program that has it open, check the folder's free space and permissions, or choose "
+            "another path."
         ) from error
     finally:
         with suppress(OSError):

@@ -1,8 +1,12 @@
-"""CSV tables. Outside a column of text, an empty cell stands for None."""
+"""CSV tables. Outside a column of text, an empty cell stands for None.
+
+Text that a spreadsheet would run as a formula is written after an apostrophe, and read without it.
+"""
 
 import csv
 import io
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -12,16 +16,22 @@ from .atomic import PathLike, atomic_write
 from .reading import blame, open_saved
 
 _TRUTH = {"true": True, "false": False}
+#: A spreadsheet may also start a cell at a semicolon or a tab, if that is its delimiter.
+_CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"(?=[\s'\"]*[-=+@])"
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,[\d,.]+([eE][-+]?\d+)?")
 
 
 def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     """Write a table in UTF-8, atomically."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, header, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    lines = [header, *([row.get(name) for name in header] for row in rows)]
+    csv.writer(text, lineterminator="\n").writerows(map(_defused, line) for line in lines)
     with atomic_write(path) as file:
         file.write(text.getvalue().encode())
+
+
+def _defused(cell: Any) -> Any:
+    return re.sub(_CELL_START + _FORMULA, r"\1'", cell) if isinstance(cell, str) else cell
 
 
 def read_table(
@@ -37,7 +47,7 @@ def read_table(
         text = content.decode(json.detect_encoding(content))
         delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
         lines = [
-            [cell.strip() for cell in line]
+            [re.sub(f"{_CELL_START}'{_FORMULA}", r"\1", cell.strip()) for cell in line]
             for line in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
         ]
     except (UnicodeDecodeError, csv.Error):
@@ -81,7 +91,7 @@ def _value(cell: str, name: str, kind: type | None) -> Any:
             return number
         if kind is not bool and number.is_integer():
             return int(number)
-    if kind is None and "," not in cell:
+    if kind is None and not _DECIMAL_COMMA.fullmatch(cell):
         return cell
     raise ValueError(
         f"{name} is {cell!r}, and not {'True or False' if kind is bool else 'a number such as 2 or 0.5'}"

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...files.atomic import PathLike
@@ -40,7 +39,7 @@ def scan(
 
     Args:
         grid: A dict of lists, of which every combination is solved, or a list with a dict for each point.
-            It may vary the parameters of H, and Ly, rings, twist, filling, chi, K, parity and seed.
+            It may vary the parameters of H, and Ly, rings, twist, filling, chi, K, parity, spin and seed.
         params: Values for the parameters that the grid leaves alone.
         output: A CSV file, such as "scan.csv", that is kept up to date. Each point is saved in the folder
             "scan.points" beside it. A later scan reuses those whose model, values and options are all the
@@ -87,13 +86,14 @@ def scan(
         if saved := store.load(name):
             record(name, saved, "reused")
         else:
-            jobs[name] = partial(points[index].solve, store.checkpoint(name))
+            jobs[name] = points[index].job(store.checkpoint(name))
     store.write_table(table)
     with closing(outcomes(jobs, executor, workers)) as ending:
         for name, outcome in ending:
             if isinstance(outcome, Result):
                 store.save(name, outcome)
             record(name, outcome, "solved" if isinstance(outcome, Result) else "failed")
+    store.close(table)
 
     for word, rows in (("failed", table.failed), ("not converged", table.unconverged)):
         if rows:

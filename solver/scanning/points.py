@@ -2,8 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import islice, product
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,9 @@ from ...geometry.conserving import Conserve, keyword, moduli_in
 from ...geometry.cylinder import Cylinder
 from ...hamiltonian import Hamiltonian
 from ...language.parameters import Params, parse_params
+from ...language.terms import Term
 from ...language.values import as_scalar, parse_tolerance
+from ...mpo import MPO
 from ...phrases import assignments, did_you_mean
 from ..request.initial import loaded
 from ..request.options import TOL
@@ -27,10 +30,9 @@ from ..solve import solve
 from ..states.result import Result
 from ..states.state import State, digest
 from ..tensors.workspace import workspace
+from .table import CYLINDER_AXES, SOLVER_AXES
 
 MOST_POINTS = 10_000
-#: What a grid may vary besides the parameters of H.
-CYLINDER_AXES, SOLVER_AXES = ("Ly", "rings", "twist"), ("filling", "chi", "K", "parity", "spin", "seed")
 _DEFAULTS = dict.fromkeys(("chi", "filling", "K", "parity", "spin", "initial", "max_sweeps", "scratch")) | {
     "tol": TOL,
     "seed": 0,
@@ -51,19 +53,32 @@ class Point:
     mpo_tol: float | None
     request: Request
 
+    @property
+    def _terms(self) -> list[Term]:
+        return [*self.H.expr.products, *(series.term for series in self.H.expr.sums)]
+
+    def _compile(self) -> MPO:
+        options = keyword(self.conserve, self.mpo_tol)
+        return self.H.compile(self.cylinder, self.params, basis=self.basis, **options)
+
+    @cached_property
+    def _compiled_here(self) -> MPO | None:
+        """The MPO, if H calls a function of the user's own.
+
+        Its name says nothing of its definition, and a worker may lack its file or have read an older one.
+        """
+        functions = {type(call) for term in self._terms for call in term.coefficient.atoms(sp.Function)}
+        if all(str(function.__module__).startswith("sympy.") for function in functions):
+            return None
+        return self._compile()
+
     def digest(self) -> str:
         """A name that depends on all that the result depends on, and not on how the values were spelled."""
-        sums = self.H.expr.sums
-        terms = [*self.H.expr.products, *(series.term for series in sums)]
-        functions = {type(call) for term in terms for call in term.coefficient.atoms(sp.Function)}
-        if all(str(function.__module__).startswith("sympy.") for function in functions):
-            model = repr(
-                [(sp.srepr(term.coefficient), *term[1:]) for term in terms] + [each.limits for each in sums]
-            )
-        else:  # The name of a user's own function says nothing of its definition.
-            model = fingerprint(
-                self.H.compile(self.cylinder, self.params, basis=self.basis, **keyword(tol=self.mpo_tol))
-            )
+        if self._compiled_here:
+            model = fingerprint(self._compiled_here)
+        else:
+            terms = [(sp.srepr(term.coefficient), *term[1:]) for term in self._terms]
+            model = repr([*terms, *(series.limits for series in self.H.expr.sums)])
         options = _spelled(self.request) | {"initial": _content(self.request.initial)}
         if self.mpo_tol is not None:
             options["mpo_tol"] = self.mpo_tol
@@ -72,14 +87,15 @@ class Point:
         parts = (model, self.H.orbitals, sp.srepr(self.params), self.cylinder, self.basis, options)
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
-    def solve(self, checkpoint: Path | None) -> Result:
-        """Compile and solve. The `checkpoint` is kept if this machine can see its folder."""
-        visible = checkpoint is not None and os.access(checkpoint.parent, os.W_OK)
-        with workspace(self.request.options.threads):
-            mpo = self.H.compile(
-                self.cylinder, self.params, basis=self.basis, **keyword(self.conserve, self.mpo_tol)
-            )
-            return solve(self.request.on(mpo), checkpoint if visible else None)
+    def job(self, checkpoint: Path | None) -> Callable[[], Result]:
+        """What a worker is to call. It keeps the `checkpoint` if it can see its folder."""
+        return partial(_solve, self._compiled_here or self._compile, self.request, checkpoint)
+
+
+def _solve(model: MPO | Callable[[], MPO], request: Request, checkpoint: Path | None) -> Result:
+    visible = checkpoint is not None and os.access(checkpoint.parent, os.W_OK)
+    with workspace(request.options.threads):
+        return solve(request.on(model() if callable(model) else model), checkpoint if visible else None)
 
 
 def points_of(

@@ -1,10 +1,12 @@
 """Where a scan keeps its table, its results and its checkpoints."""
 
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 
 from ...errors import ModelError
 from ...files.atomic import PathLike
+from ...progress import logger
 from ..states.result import Result
 from .table import Scan
 
@@ -14,6 +16,7 @@ class Store:
 
     def __init__(self, output: PathLike | None) -> None:
         self.table = self.folder = None
+        self._is_stale = False
         if output is None:
             return
         self.table = Path(output).expanduser().absolute()
@@ -49,9 +52,24 @@ class Store:
         """Save a result in place of its checkpoint."""
         if (path := self.result_file(name)) and (checkpoint := self.checkpoint(name)):
             result.save(path)
-            checkpoint.unlink(missing_ok=True)
+            with suppress(OSError):  # Another program may hold it open. It does no harm.
+                checkpoint.unlink()
 
     def write_table(self, table: Scan) -> None:
-        """Bring the CSV file up to date."""
-        if self.table:
+        """Bring the CSV file up to date, if possible. The points are saved apart, so nothing is lost."""
+        if not self.table:
+            return
+        try:
             table.save(self.table)
+            self._is_stale = False
+        except ModelError as error:
+            if not self._is_stale:
+                logger.error("%s The scan goes on, and tries again after each point.", error)
+            self._is_stale = True
+
+    def close(self, table: Scan) -> None:
+        """Try a last time to write a table that is out of date."""
+        if self._is_stale:
+            self.write_table(table)
+        if self._is_stale:
+            logger.error("%s is out of date, but all points are saved. Run the scan again.", self.table)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -9,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ModelError
+from ...errors import ModelError, explained
 from ...files.atomic import PathLike
 from ...files.tables import read_table, write_table
 from ...phrases import assignments
-from ..states.result import Result
+from ..states.result import Result, parameters_in
 
 Row = dict[str, Any]
+#: What a grid may vary besides the parameters of H.
+CYLINDER_AXES, SOLVER_AXES = ("Ly", "rings", "twist"), ("filling", "chi", "K", "parity", "spin", "seed")
 #: The columns that follow those of the grid, and their types.
 COLUMNS: dict[str, type] = {
     "status": str,
@@ -116,18 +119,31 @@ class Scan:
 
     @classmethod
     def load(cls, path: PathLike) -> "Scan":
-        """Read a table that `save` or `scan` wrote. `result` looks for the points beside it."""
+        """Read a table that `save` or `scan` wrote. `result` looks for the points beside it.
+
+        Columns that were added to it since count as `observables`.
+        """
         header, rows = read_table(path, COLUMNS, "a scan")
         folder = Path(path).expanduser().absolute().parent
-        files: list[Result | Path | None] = [folder / row["file"] if row["file"] else None for row in rows]
-        own = [name for name in header if name not in COLUMNS]
-        axes = [name for name in own if header.index(name) < header.index("file")] or own
-        return cls(tuple(axes), rows, files, tuple(name for name in own if name not in axes))
+        files = [folder / row["file"] if row["file"] else None for row in rows]
+        axes = _axes(header, next(filter(None, files), None))
+        others = tuple(name for name in header if name not in (*axes, *COLUMNS))
+        return cls(axes, rows, [*files], others)
 
     def __repr__(self) -> str:
         doubts = {"failed": len(self.failed), "NOT converged": len(self.unconverged)}
         remarks = "".join(f", {count} {word}" for word, count in doubts.items() if count)
         return f"<Scan over {', '.join(self.axes)}: {len(self.rows)} points{remarks}>"
+
+
+def _axes(header: list[str], point: Path | None) -> tuple[str, ...]:
+    """The axes stand before `status`. A saved `point` tells which of those columns a grid can have varied."""
+    own = [name for name in header if name not in COLUMNS]
+    with suppress(ModelError):
+        if point:
+            variable = {*parameters_in(point), *CYLINDER_AXES, *SOLVER_AXES}
+            own = [name for name in own if name in variable or name.removeprefix("grid_") in variable] or own
+    return tuple([name for name in own if header.index(name) < header.index("status")] or own)
 
 
 def pending(places: list[dict[str, Any]], observables: Sequence[str]) -> Scan:
@@ -145,8 +161,8 @@ def pending(places: list[dict[str, Any]], observables: Sequence[str]) -> Scan:
 def enter(table: Scan, index: int, outcome: Result | BaseException, status: str, file: Path | None) -> None:
     """Fill in a row. A result that is saved in `file` is not kept in memory."""
     if not isinstance(outcome, Result):
-        message = str(outcome) if isinstance(outcome, ModelError) else f"{type(outcome).__name__}: {outcome}"
-        table.rows[index] |= {"status": status, "converged": False, "message": " ".join(message.split())}
+        message = " ".join(explained(outcome).split())
+        table.rows[index] |= {"status": status, "converged": False, "message": message}
         return
     state, history = outcome.state, outcome.history
     table._results[index] = file or outcome

@@ -135,6 +135,12 @@ def store_result(file: "h5py.Group", result: Result) -> None:
     store_json(file, "result", result.to_dict())
 
 
+def parameters_in(path: PathLike) -> list[str]:
+    """The names of the parameters in a result file, whose state stays unread."""
+    with read_hdf5(path, "result", storage.VERSION) as file:
+        return list(restore_json(file, "result")["params"])
+
+
 def history_of(content: dict[str, Any]) -> np.recarray:
     """The history in what `Result.to_dict` gave."""
     return as_records([Sweep(**record) for record in content["history"]])

@@ -89,6 +89,7 @@ def scan(
     _report(table, stderr=as_json)
     if as_json:
         say_json(table.rows)
+    table.save(output)  # The scan itself goes on without its table, but the command must not succeed.
     note(f"Wrote {output}.")
     if table.failed:
         raise Exit(1)
@@ -112,8 +113,6 @@ def _cluster(address: str | None) -> Iterator[Any]:
             "prints, as in tcp://HOST:8786."
         ) from error
     with client:
-        if not client.nthreads():
-            note("The cluster has no workers yet. The scan will wait for them.")
         yield client
 
 

@@ -1,67 +1,19 @@
-"""Scans: the table, what a rerun reuses, and workers that fail or die."""
+"""Scans: the grid, and what a rerun reuses."""
 
-import csv
 import os
 import shutil
-import signal
-import socket
-import subprocess
-import sys
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
-from functools import cache
-from multiprocessing import get_context
 
 import numpy as np
 import pytest
 import sympy as sp
-from command_line import mpoc, mpoc_json, refusal
+from command_line import mpoc
 from places import FIXTURES
+from scans import LADDER, OPTIONS, H, alone, energies, here, read
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
-from mpocompiler.solver import Result, Scan, State, dmrg, scan
-from mpocompiler.solver.scanning.workers import outcomes
-
-H = models.square_tv()
-LADDER = mc.Cylinder(2, rings=3, finite=True)
-OPTIONS = {"filling": "1/2", "chi": 8, "K": 0}
-
-
-class Deadly(mc.Hamiltonian):
-    """Kills the process that compiles it: at V=1 until the file `marker` exists, and at V=2 always."""
-
-    def __init__(self, marker):
-        super().__init__(H.expr, defaults=H.defaults)
-        self.marker, self.parent = marker, os.getpid()
-
-    def compile(self, cylinder, params=None, *, basis="mixed"):
-        assert os.getpid() != self.parent
-        if params["V"] == 2 or (params["V"] == 1 and not self.marker.exists()):
-            if params["V"] == 1:
-                self.marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return super().compile(cylinder, params, basis=basis)
-
-
-def here(grid, H=H, cylinder=LADDER, **options):
-    """A scan in this process."""
-    with ThreadPoolExecutor(1) as executor:
-        return scan(H, cylinder, grid, executor=executor, **OPTIONS | options)
-
-
-@cache
-def alone(V, twist=0):
-    return dmrg(H.compile(mc.Cylinder(2, rings=3, finite=True, twist=twist), {"V": V}), **OPTIONS)
-
-
-def energies(values):
-    return pytest.approx([alone(V).energy for V in values], abs=1e-10)
-
-
-def read(path):
-    with open(path, newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
+from mpocompiler.solver import Result, State, scan
 
 
 def test_the_table_holds_each_combination_in_order(tmp_path):
@@ -242,147 +194,11 @@ def test_bad_input_is_refused_before_anything_runs(grid, options, message, tmp_p
     assert not os.listdir()
 
 
-def test_local_workers_have_one_thread_and_are_replaced_when_killed(tmp_path, monkeypatch):
-    def threads():
-        import threadpoolctl
-
-        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
-
-    def die(marker):
-        if not (marker and marker.exists()):
-            (marker or tmp_path / "other").touch()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return "survived"
-
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
-    jobs = {"once": lambda: die(tmp_path / "marker"), "always": lambda: die(None), "threads": threads}
-    ended = dict(outcomes(jobs, None, workers=2))
-    assert (ended["once"], ended["threads"]) == ("survived", {1})
-    assert "died" in str(ended["always"])
-
-
-@pytest.mark.slow
-def test_a_worker_starts_deaf_to_ctrl_c():
-    def blocked():
-        return signal.pthread_sigmask(signal.SIG_BLOCK, [])
-
-    assert signal.SIGINT in dict(outcomes({"mask": blocked}, None, workers=1))["mask"]
-    assert signal.SIGINT not in blocked()
-
-
-@pytest.mark.slow
-def test_a_script_needs_no_main_guard(tmp_path):
-    script = tmp_path / "script.py"
-    script.write_text(
-        "from mpocompiler import Cylinder, models, solver\n"
-        "print('started')\n"
-        "ladder = Cylinder(2, rings=3, finite=True)\n"
-        "table = solver.scan(models.square_tv(), ladder, {'V': [0, 1]}, filling='1/2', chi=8)\n"
-        "print(*table['status'], table.result(0).options['threads'])\n"
-    )
-    ended = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
-    assert (ended.stdout, ended.stderr) == ("started\nsolved solved 1\n", "")
-
-
-def check_survival(tmp_path, **where):
-    table = scan(Deadly(tmp_path / "marker"), LADDER, {"V": [0, 1, 2, 3]}, **OPTIONS, **where)
-    assert (tmp_path / "marker").exists()
-    assert table["status"].tolist() == ["solved", "solved", "failed", "solved"]
-    assert "died" in table.failed[0]["message"]
-    assert table["energy"][[0, 1, 3]] == energies([0, 1, 3])
-
-
-@pytest.mark.slow
-def test_a_killed_local_worker_does_not_lose_the_rest(tmp_path):
-    check_survival(tmp_path, workers=2)
-
-
-@pytest.mark.slow
-def test_a_broken_pool_of_the_user_does_not_lose_the_rest(tmp_path):
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        check_survival(tmp_path, executor=pool, workers=1)
-
-
-def local_cluster(**options):
-    distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "scheduler_port": 0, "dashboard_address": None}
-    return distributed.LocalCluster(
-        threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **loopback, **options
-    )
-
-
-def test_a_dask_cluster_from_python_and_the_command_line(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with local_cluster(n_workers=1, processes=False) as cluster, cluster.get_client() as client:
-        table = scan(H, LADDER, {"filling": ["1/2", "1/5"]}, chi=8, K=0, executor=client, output="scan.csv")
-        line = "scan square_tv --Ly 2 --rings 3 --finite --filling 1/2 --chi 8 --K 0 --grid V=1,2"
-        rows = mpoc_json(f"{line} --scheduler {cluster.scheduler_address}")
-        assert cluster.scheduler.n_tasks == 3
-    assert table["status"].tolist() == ["solved", "failed"]
-    assert [row["status"] for row in rows] == ["reused", "solved"]
-    assert [row["energy"] for row in rows] == energies([1, 2])
-
-
-@pytest.mark.slow
-def test_a_lost_dask_worker_does_not_lose_the_rest(tmp_path):
-    dask = pytest.importorskip("dask")
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-        local_cluster(n_workers=1) as cluster,
-        cluster.get_client() as client,
-    ):
-        check_survival(tmp_path, executor=client)
-
-
-def test_a_scheduler_that_does_not_answer_is_explained(tmp_path, monkeypatch):
-    dask = pytest.importorskip("dask")
-    monkeypatch.chdir(tmp_path)
-    with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
-        deaf.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        message = refusal(f"scan square_tv --Ly 2 --filling 1/2 --chi 8 --grid V=1 --scheduler {address}")
-    assert f"Cannot reach a Dask scheduler at {address}" in message
-
-
 def test_points_of_format_version_1_are_reused(tmp_path):
     """The fixture is the folder that this very scan left. Its name for the point must never change."""
     shutil.copytree(FIXTURES / "scan-v1.points", tmp_path / "scan.points")
     table = here({"V": [0.5]}, output=tmp_path / "scan.csv")
     assert (table["status"].tolist(), table["energy"].tolist()) == (["reused"], energies([0.5]))
-
-
-def test_a_table_loads_as_it_was_saved(tmp_path):
-    H = mc.Hamiltonian(models.square_hubbard().expr, defaults={"t": 1, "tp": 0})
-    grid = [{"U": 0.5}, {"U": 2, "filling": {"up": "1/2", "down": "1/3"}}, {"U": 1, "filling": "1/5"}]
-    table = here(grid, H, output=tmp_path / "scan.csv")
-    loaded = Scan.load(tmp_path / "scan.csv")
-    assert (loaded.axes, loaded.rows) == (table.axes, table.rows)
-    assert "shared as N_down=3, N_up=3" in loaded.rows[0]["notes"]
-    assert loaded.result(1).charges["N_down"] == 2
-    with pytest.raises(mc.ModelError, match=r"has no result.*Use"):
-        loaded.result(2)
-
-
-@pytest.mark.parametrize(("encoding", "delimiter"), [("utf-8", ","), ("utf-8-sig", ";"), ("utf-16", "\t")])
-def test_a_table_of_version_1_loads_also_from_a_spreadsheet(encoding, delimiter, tmp_path):
-    text = (FIXTURES / "scan-v1.csv").read_text().replace(",", delimiter).replace("True", "TRUE")
-    (tmp_path / "scan.csv").write_bytes((text + "\n").replace("\n", "\r\n").encode(encoding))
-    [row] = Scan.load(tmp_path / "scan.csv").rows
-    assert (row["V"], row["K"], row["converged"], [row["energy"]]) == (0.5, 0, True, energies([0.5]))
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("status", "state", "column 'status'"),
-        ("0.5,", '"0,5",', "row 1.*V is '0,5'"),
-        (",True", "", "cells for"),
-    ],
-)
-def test_a_spoilt_table_is_refused(old, new, message, tmp_path):
-    (tmp_path / "scan.csv").write_text((FIXTURES / "scan-v1.csv").read_text().replace(old, new))
-    with pytest.raises(mc.ModelError, match=message):
-        Scan.load(tmp_path / "scan.csv")
 
 
 def test_the_command_shows_the_notes_of_its_points(tmp_path):
