@@ -21,7 +21,7 @@ SPIN_NAMES = {
     SiteOperator.CREATE: "σ⁻",
     SiteOperator.ANNIHILATE: "σ⁺",
 }
-_LATEX_NAMES = {"𝟙": r"\mathbb{1}", "σᶻ": r"{\sigma^z}", "n": "n", "σ⁻": r"{\sigma^-}", "σ⁺": r"{\sigma^+}"}
+_LATEX_NAMES = {"𝟙": r"\mathbf{1}", "σᶻ": r"{\sigma^z}", "n": "n", "σ⁻": r"{\sigma^-}", "σ⁺": r"{\sigma^+}"}
 
 
 class SiteSymbol(sp.Symbol):
@@ -38,7 +38,10 @@ SITE_OPERATORS = {
 
 
 class OperatorMatrix(sp.ImmutableMatrix):
-    """A sympy matrix that shows the names of its parameters as plain text in a notebook."""
+    """A sympy matrix that writes the names of its parameters as we do, in a notebook and in `sympy.latex`."""
+
+    def _latex(self, printer: Any) -> str:
+        return latex(self.as_mutable())
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {latex(self)}$"
