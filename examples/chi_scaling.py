@@ -3,7 +3,7 @@
 Each point is a process of its own on one thread, which starts from the state at half its chi. It has at most
 three sweeps that expand and one that polishes, or more while they are cheap. Finished points are kept, so
 the script resumes. A basis ends before the point that would take it past its time limit: `--minutes 240 60`
-reaches the paper's last point, chi=12800, whose environments rest on disk beside the checkpoints.
+reaches the paper's last point, chi=12800. That has two sweeps, and keeps its environments on disk.
 """
 
 import json
@@ -33,14 +33,15 @@ PANELS = {
 def point(Ly: int, basis: str, chi: int, output: Path) -> dict[str, float]:
     mpo = models.hofstadter().compile(mc.Cylinder(Ly), basis=basis)
     before, cheap = output / f"{basis}-{chi // 2}.h5", chi <= (800 if basis == "mixed" else 100)
+    on_disk = chi > LARGEST_IN_MEMORY
     result = idmrg(
         mpo,
         filling="1/3",
         chi=chi,
         initial=before if before.exists() else None,
-        max_sweeps=20 if cheap else 4,
+        max_sweeps=20 if cheap else 2 if on_disk else 4,
         threads=1,
-        scratch=output if chi > LARGEST_IN_MEMORY else None,
+        scratch=output if on_disk else None,
         checkpoint=output / f"{basis}-{chi}.h5",
         on_sweep=show,
     )

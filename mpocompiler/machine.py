@@ -25,6 +25,7 @@ from .passes.network import NO_STRAND, PARTS, Network
 from .passes.rotate import rotate
 from .passes.trim import alive, trim
 from .phrases import counted
+from .progress import reported
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -244,7 +245,8 @@ class Machine:
         return notebook_html(self)
 
     def _apply(self, name: str) -> "Machine":
-        return replace(self, network=_PASSES[name](self.network), passes=(*self.passes, name))
+        with reported(f"Compiling: {name}"):
+            return replace(self, network=_PASSES[name](self.network), passes=(*self.passes, name))
 
     def _rebuild(self, values: Mapping[str, sp.Expr], passes: tuple[str, ...]) -> "Machine":
         machine = raw_machine(self.hamiltonian, self.cylinder, self.chain.basis, values, self.tol)
@@ -276,6 +278,7 @@ class Machine:
         }
 
 
+@reported("Compiling: finish")
 def finish(minimal: Machine, conserve: Conserve, tol: object) -> MPO:
     """The MPO of a minimal machine, compressed with what a fit has left of `tol`."""
     mpo = minimal.to_mpo()
@@ -287,6 +290,7 @@ def finish(minimal: Machine, conserve: Conserve, tol: object) -> MPO:
     return mpo if conserve is None else with_charges_of(conserving(mpo.chain, conserve), mpo)
 
 
+@reported("Compiling: build")
 def raw_machine(
     H: "Hamiltonian", cylinder: Cylinder, basis: str, params: Mapping[str, sp.Expr], tol: float | None = None
 ) -> Machine:

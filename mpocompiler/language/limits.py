@@ -1,9 +1,10 @@
 """Refuse, before any work is done, input that would not fit in memory."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ..errors import ModelError
+from ..memory import require_memory
 from .notation import monomial_text
 from .terms import Term
 
@@ -11,6 +12,9 @@ MAX_OPERATORS = 12
 MAX_RANGE = 256
 MAX_SITES = 200_000
 MAX_STATES = 10_000_000
+#: What an edge of the trimmed machine takes while it is minimised; measured, to within a factor of 2.
+EDGE_BYTES = 200
+ALWAYS_FITS = 10**8
 
 
 def check_term(term: Term) -> None:
@@ -24,7 +28,7 @@ def check_term(term: Term) -> None:
 def check_size(
     terms: Sequence[Term], Ly: int, rings: int, n_orbitals: int, basis: str, hint: str = ""
 ) -> None:
-    """Raise ModelError if the raw machine of these canonical terms may have too many states."""
+    """Raise ModelError if the raw machine of these canonical terms may be too large."""
     if rings * Ly * n_orbitals > MAX_SITES:
         raise ModelError(
             f"{rings} rings of Ly={Ly} make more than {MAX_SITES} sites. Use fewer or smaller rings."
@@ -36,10 +40,35 @@ def check_size(
         memories = 1 if basis == "real" and term.y is not None else Ly
         return (rings if term.x is None else 1) * Ly * n_orbitals * subsets * memories
 
-    sizes = {(term.operators, term.x): (states(term), term) for term in terms}.values()
-    if (estimate := sum(size for size, _ in sizes)) > MAX_STATES:
-        _, worst = max(sizes, key=lambda pair: pair[0])
+    def edges(term: Term) -> float:
+        return (rings if term.x is None else 1) * _mixed_edges(term, Ly, n_orbitals)
+
+    def remedy(size: Callable[[Term], float]) -> str:
+        worst = monomial_text(max(strands, key=size))
+        return f"The largest share is from {worst}. Use a smaller Ly, fewer rings or shorter terms.{hint}"
+
+    strands = {(term.operators, term.x): term for term in terms}.values()
+    if (estimate := sum(map(states, strands))) > MAX_STATES:
         raise ModelError(
-            f"The machine would have about {estimate:,} states, and the limit is {MAX_STATES:,}. The largest "
-            f"share is from {monomial_text(worst)}. Use a smaller Ly, fewer rings or shorter terms.{hint}"
+            f"The machine would have about {estimate:,} states, and the limit is {MAX_STATES:,}. "
+            f"{remedy(states)}"
         )
+    if basis == "mixed" and (needed := int(EDGE_BYTES * sum(map(edges, strands)))) > ALWAYS_FITS:
+        require_memory(needed, "Compiling this model", remedy(edges))
+
+
+def _mixed_edges(term: Term, Ly: int, n_orbitals: int) -> float:
+    """About how many edges one placement of `term` has in the trimmed machine of the mixed basis.
+
+    On a ring, a state is a subset of its operators and a momentum. On average half of the creators of an
+    orbital are still to be placed, and an edge takes one of them or none; and so for the annihilators.
+    Near the ends of the ring, most subsets leave no room.
+    """
+    total = 0.0
+    for ring in range(term.span + 1):
+        counts = Counter((each.orbital, each.dagger) for each in term.operators if each.dx == ring)
+        orbitals = {orbital for orbital, _ in counts}
+        choices = sum((1 + counts[each, True] / 2) * (1 + counts[each, False] / 2) for each in orbitals)
+        room = max(1, Ly - max(counts.values(), default=0))
+        total += 2 ** counts.total() * Ly * room * (choices + n_orbitals - len(orbitals))
+    return total

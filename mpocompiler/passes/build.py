@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..geometry.chain import Chain
 from ..language.precision import precisely
 from ..language.weight import ONE, ZERO, Weight, phase
+from ..progress import tracked
 from ..ranges.bridge import Bridge
 from . import fourier
 from .bridges import Crossing, trace
@@ -48,7 +50,7 @@ def build(strands: Sequence[Strand], chain: Chain, noise: Decimal) -> Network:
     ]
     weights = [ONE]
     n_states = 2 * n_bonds
-    for number, strand in enumerate(strands):
+    for number, strand in enumerate(tracked(strands, "term")):
         pattern = _trace(strand, chain)
         bond, placed, memory = pattern.states.T
         site, left, right, operator, factor = pattern.edges.T
@@ -138,11 +140,11 @@ def _trace(strand: Strand, chain: Chain) -> _Pattern:
 
     advance = in_momentum_space if chain.basis == "mixed" else in_real_space
     rings = range(max(operator.dx for operator in operators) + 1)
-    sites = ((ring, label, orbital) for ring in rings for label in chain.order for orbital in chain.orbitals)
+    sites = list(product(rings, chain.order, chain.orbitals))
     states, edges = array("i"), array("i")
     factors: dict[tuple[int, int, int], int] = {}
     layer = {(0, 0): _READY}
-    for site, (ring, label, orbital) in enumerate(sites):
+    for site, (ring, label, orbital) in enumerate(tracked(sites, "site")):
         following: dict[tuple[int, int], int] = {}
         for (placed, memory), left in layer.items():
             for move in options(placed, ring, orbital, label == chain.order[-1]):

@@ -12,12 +12,13 @@ from collections import defaultdict
 from dataclasses import replace
 from decimal import Decimal
 from graphlib import CycleError, TopologicalSorter
-from itertools import cycle
+from itertools import count
 
 import numpy as np
 
 from ..language.precision import clean, precisely
 from ..language.weight import Weight
+from ..progress import tracked
 from .elimination import Column, Transfer, accumulate, blocks, find_basis, reached_dependences
 from .network import EDGE, NO_STRAND, Network
 from .trim import trim
@@ -33,7 +34,7 @@ def minimize(network: Network) -> Network:
 
     layers = [layer.tolist() for layer in network.layers]
     loops = not network.chain.finite and any(strand.loops for strand in network.strands)
-    for direction, rail in ((layers, 0), (layers[::-1], -1)):
+    for direction, rail in tracked(((layers, 0), (layers[::-1], -1)), "direction"):
         _sweep(columns, direction, network.noise)
         if loops:
             _merge_loops(columns, direction, rail, network.noise)
@@ -53,7 +54,7 @@ def _sweep(columns: dict[int, Column], layers: list[list[int]], noise: Decimal) 
     """Make the columns of each layer independent, in place, going round the cell until nothing changes."""
     age, importance = _survey(columns, layers)
     transfer: Transfer = {}
-    for step, layer in enumerate(cycle(layers)):
+    for step, layer in enumerate(layer for _ in count() for layer in tracked(layers, "bond")):
         if step >= len(layers) and not transfer:
             return
         layer[:] = [state for state in layer if state in columns]
