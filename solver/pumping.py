@@ -28,7 +28,7 @@ logger = logging.getLogger("mpocompiler")
 #: A step is adiabatic only if it keeps this overlap per ring, and moves less than this charge.
 LEAST_FIDELITY, LARGEST_TRANSFER = 0.8, 0.45
 #: The format version of pump files.
-VERSION = 1
+VERSION = 2
 #: The fields of `Pump` that are saved.
 _ARRAYS: dict[str, type] = dict.fromkeys(
     ("twists", "charge", "energy_per_site", "entropy", "fidelity"), float

@@ -1,4 +1,4 @@
-"""The Python and the `mpoc` commands in the README and the manual run, and their links lead somewhere."""
+"""The Python and `mpoc` commands in the README and manual run, as do earlier ones. Links lead somewhere."""
 
 import re
 import shlex
@@ -6,9 +6,11 @@ import subprocess
 import sys
 
 import pytest
-from places import ROOT
+from places import FIXTURES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: Programs that were written for an earlier release must keep working.
+RELEASED = sorted(FIXTURES.glob("manual-*/*.md"))
 
 
 def code(page, language="python"):
@@ -36,7 +38,9 @@ def run(arguments, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if code(page) or commands(page)], ids=lambda page: page.name
+    "page",
+    [page for page in [*PAGES, *RELEASED] if code(page) or commands(page)],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")

@@ -1,5 +1,6 @@
 """Tensors and windows inside HDF5 files. The format is described in docs/solver-files.md."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ...files.chains import restore_chain, store_chain
 from ...files.hdf5 import restore_array, restore_json, store_array, store_json
+from ...files.reading import as_integer
 from ..engine.sweeps import Snapshot
 from ..frames.frame import Frame
 from ..tensors.tensor import Layout, Space, Tensor, reduced
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
     import h5py
 
 #: The format version of result and checkpoint files, and that of state files.
-VERSION, STATE_VERSION = 2, 1
+VERSION, STATE_VERSION = 3, 1
 _WINDOW_PARTS = ("centre", "behind", "near", "far", "previous")
 
 
@@ -67,15 +69,15 @@ def store_window(file: "h5py.Group", frame: Frame, snapshot: Snapshot) -> None:
             _store_tensor(group, name, tensor)
 
 
-def restore_window(
-    file: "h5py.Group",
-) -> tuple[Frame, Snapshot]:
+def restore_window(file: "h5py.Group") -> tuple[Frame, Snapshot]:
     """Read a window, and check that its parts fit together."""
     group = file["window"]
     if "frame" in group:
         frame = Frame.recorded(restore_chain(group), restore_json(group, "frame"))
-    else:  # Version 1.
-        frame = Frame(restore_chain(file))
+    else:  # Versions 1 and 2. In the second, the window may be shorter than the result beside it.
+        chain = restore_chain(file)
+        rings = restore_json(file, "run").get("rings", chain.rings)
+        frame = Frame(replace(chain, rings=as_integer(rings, "rings", minimum=1)))
     names = _WINDOW_PARTS[:-1] if frame.chain.finite else _WINDOW_PARTS
     parts = {name: _restore_tensor(group[name], frame.moduli) for name in names}
     window = Snapshot(restore_tensors(group, frame), **parts)

@@ -300,3 +300,11 @@ def test_each_hint_has_a_message_and_a_flag():
     for pattern, flag in hints.FLAGS.items():
         assert any(re.search(pattern, text) for text in texts), pattern
         assert f" {flag}" in usage
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["compile", "draw", "solve", "extrapolate", "measure", "pump", "scan", "scan square_tv", "plot spectrum"],
+)
+def test_a_command_without_its_arguments_names_what_is_missing(line):
+    assert "Missing" in mpoc(line, code=2).err

@@ -43,6 +43,12 @@ def test_a_file_of_format_version_1():
     assert saved.adiabatic.all() and saved.options["chi"] == 32
 
 
+def test_a_file_of_format_version_2():
+    saved = Pump.load(FIXTURES / "pump-v2.json")
+    assert (saved.mpo_error, saved.charge[-1]) == pytest.approx((1e-7, 0.04329), rel=1e-4)
+    assert Pump.load(FIXTURES / "pump-v1.json").mpo_error == 0
+
+
 def test_a_jump_is_flagged(caplog):
     # The twist turns the staggered potential over, so each particle has to move by a ring.
     c = mc.Fermion("c")

@@ -253,3 +253,24 @@ def test_files_of_format_version_2(tmp_path):
         models.square_tv().compile(mc.Cylinder(2), {"V": 2}), filling="1/2", chi=8, checkpoint=path
     )
     assert resumed.energy_per_site == pytest.approx(result.energy_per_site, abs=1e-6)
+
+
+def test_an_ended_checkpoint_of_version_2_whose_window_is_shorter_than_its_result(tmp_path):
+    path = shutil.copy(FIXTURES / "checkpoint-v2-ended.h5", tmp_path)
+    saved, mpo = Result.load(path), models.square_tv().compile(mc.Cylinder(2, rings=2), {"V": 2})
+    resumed = solve(mpo, filling="1/2", chi=8, checkpoint=path)
+    assert (saved.rings, resumed.rings, len(resumed.history)) == (2, 2, len(saved.history))
+    assert resumed.energy_per_site == pytest.approx(-0.5698346869, abs=1e-9)
+
+
+def test_files_of_format_version_3(tmp_path):
+    """The result is of a compressed MPO. The checkpoint is in multiplets, and real by a gauge."""
+    result = Result.load(FIXTURES / "result-v3.h5")
+    assert (result.mpo_error, result.chi_error) == pytest.approx((1e-7, 2.3287e-4), rel=1e-4)
+    assert result.energy_per_site == pytest.approx(-0.7962066195, abs=1e-9)
+    path = shutil.copy(FIXTURES / "checkpoint-v3.h5", tmp_path)
+    assert State.load(path).charges == {"N": 6, "N_up": 3, "N_down": 3, "K": 0}
+    mpo = models.triangular_hubbard().compile(mc.Cylinder(3, rings=2, finite=True), {"U": 4})
+    resumed = solve(mpo, filling="1/2", chi=24, spin=0, K=0, checkpoint=path)
+    assert resumed.history.seconds[:2] == pytest.approx([0.033053708, 0.043845879])
+    assert resumed.energy == pytest.approx(-3.494106008, abs=1e-6)

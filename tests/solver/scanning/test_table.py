@@ -52,6 +52,11 @@ def test_a_spoilt_table_is_refused(old, new, message, tmp_path):
         Scan.load(tmp_path / "scan.csv")
 
 
+def test_a_table_of_version_3_loads():
+    table = Scan.load(FIXTURES / "scan-v3.csv")
+    assert (table["V"].tolist(), table["-n"].tolist(), table["energy"]) == ([-0.5], [-0.5], energies([-0.5]))
+
+
 FORMULAS = ["=1+1", "+A1", "-A1", "@SUM(A1)", "'=A1", "''-1", "a;=A1", "a;' +1", "a\t@b", '"=A1"', "a\n=b"]
 
 
