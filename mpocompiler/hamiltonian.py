@@ -110,15 +110,24 @@ class Hamiltonian:
             substitute(self.expr.products, values), substitute_in_sums(self.expr.sums, values), cylinder
         )
 
-    def machine(self, cylinder: Cylinder, params: Params | None = None, *, basis: str = "mixed") -> Machine:
+    def machine(
+        self,
+        cylinder: Cylinder,
+        params: Params | None = None,
+        *,
+        basis: str = "mixed",
+        tol: float | str | None = None,
+    ) -> Machine:
         """The raw machine, with exact weights. Without `params`, the parameters are left free.
 
-        With `params`, even `{}`, all are bound, and those that it leaves out take their defaults.
+        With `params`, even `{}`, all are bound, and those that it leaves out take their defaults. So they
+        are with `tol`, the error in the energy per site that a fit of infinite sums may make.
 
         If the cell depends on a parameter (a flux, say) and `cylinder.rings` is None, the machine shows one
         ring, whose weights contain its coordinate x, until it is bound.
         """
-        return raw_machine(self, cylinder, basis, {} if params is None else self.parameter_values(params))
+        values = {} if params is None and tol is None else self.parameter_values(params)
+        return raw_machine(self, cylinder, basis, values, None if tol is None else parse_tolerance(tol))
 
     def stages(
         self,

@@ -157,7 +157,7 @@ class Machine:
             sites: consecutive sites, such as `range(2, 5)`. The default is the cell, or the rings that
                 `highlight` touches.
             term: draw only this part of H: an expression, an index into `H.terms`, or a list of them.
-                Infinite sums have the indices after the last of `H.terms`.
+                Infinite sums have the indices after the last of `H.terms`, and share the states of a fit.
             coarse: fold sites and momenta away.
             highlight: mark the paths of a string, given as for `coefficient`, or of a list of strings.
             isolate: draw no paths but the highlighted ones.
@@ -169,11 +169,6 @@ class Machine:
         from .drawing.explorer.page import explore
         from .drawing.views import view
 
-        if self.tol and (coarse or term is not None or suffix_of(path) == "html"):
-            raise ModelError(
-                "The states of a fit belong to no single term. Draw a picture of some `sites`, or the "
-                "machine of a sum with finite limits."
-            )
         drawing = (explore if suffix_of(path) == "html" else view)(
             self,
             sites=sites,

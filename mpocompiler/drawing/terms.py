@@ -41,11 +41,13 @@ def strands_of_each(machine: "Machine", parts: Sequence[object]) -> Iterator[lis
         owners[
             strand.operators if strand.loops else anchorings(strand.operators, Ly)[0], strand.loops
         ].append(number - merged)
+    looping = [(operators, True) for operators, loops in owners if loops]
     for part in parts:
         expr = _expression(machine, part)
         keys = [(each.operators, False) for each in merge(canonical(expr.products, Ly))]
-        looping = any(strand.loops for strand in machine.network.strands)
         keys += _monomials(expr.sums, Ly, 0 if looping else machine.chain.rings)
+        if machine.tol and any(loops for _, loops in keys):  # All tails share the states of a fit.
+            keys += looping
         yield sorted({owner for key in keys for owner in owners[key]})
 
 

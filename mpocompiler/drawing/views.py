@@ -116,6 +116,4 @@ def _title(machine: "Machine", coarse: bool, partial: bool) -> str:
 
 
 def _before_minimizing(machine: "Machine") -> "Machine":
-    wanted = "rotated" if "to_real" in machine.passes else "trimmed"
-    stages = machine.hamiltonian.stages(machine.cylinder, machine.params, basis=machine.chain.basis)
-    return next(earlier for name, earlier in stages if name == wanted)
+    return machine._rebuild(machine.params, ("trim", "to_real") if "to_real" in machine.passes else ("trim",))

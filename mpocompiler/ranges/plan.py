@@ -51,8 +51,8 @@ def plan(sums: Sequence[Series], cylinder: Cylinder, tol: float | None) -> Plan:
         check_convergence(Table(tails, cylinder, 1, "mixed"))
     raise ModelError(
         f"{culprit.name} is not a pure exponential in x, so no MPO holds it exactly. Give the error that "
-        "you allow in the energy per site, as in H.compile(cylinder, tol=1e-6) or `mpoc compile --tol 1e-6`. "
-        "Where the solver compiles, as in a scan or a pump, that is `mpo_tol`."
+        "you allow in the energy per site: tol=1e-6 for H.compile and H.machine, or --tol 1e-6 for mpoc "
+        "compile and draw. Where the solver compiles, as in a scan or a pump, that is `mpo_tol`."
     )
 
 

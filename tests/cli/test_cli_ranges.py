@@ -34,6 +34,12 @@ def test_the_error_goes_from_the_compiler_to_the_result():
     assert "error of the MPO" in mpoc("solve fine.h5 --initial 1 --chi 1 --threads 1").out
 
 
+def test_a_fit_is_explored(tmp_path):
+    assert "--tol 1e-6 for mpoc compile and draw" in refusal("draw tail.py --Ly 1 -o m.html")
+    mpoc("draw tail.py --Ly 1 --tol 1e-3 -o m.html")
+    assert "Machine: mixed basis, Ly = 1" in (tmp_path / "m.html").read_text("utf-8")
+
+
 def test_a_pump_takes_the_tolerance():
     pumped = mpoc_json("pump tail.py --Ly 1 --mpo-tol 1e-3 --filling 1 --chi 1 --twists 0,1 --threads 1")
     assert 0 < pumped["mpo_error"] <= 1e-3

@@ -27,9 +27,22 @@ def test_a_sum_is_a_term_of_its_own():
     assert not any("V" in edge.label for edge in hopping)
 
 
-def test_a_page_takes_loops_and_a_fit_has_only_pictures(tmp_path):
+def test_a_page_takes_loops(tmp_path):
     assert H.machine(mc.Cylinder(2)).draw(tmp_path / "m.html", term=2).title.startswith("Machine")
-    _, fitted = next(mc.Hamiltonian(mc.Sum(along / d**3, (d, 1, sp.oo))).stages(mc.Cylinder(1), tol=0.01))
-    assert len(fitted.draw().edges) == fitted.nnz
-    with pytest.raises(mc.ModelError, match="no single term"):
-        fitted.draw(tmp_path / "m.html")
+
+
+def test_a_fit_is_drawn_like_any_machine(tmp_path):
+    s, p = mc.Fermion("s"), mc.Fermion("p")
+    step = s(x, y).dag * p(x + 1, y)
+    tails = [mc.Sum(V * f.n(x, y) * g.n(x + d, y) / d**3, (d, 1, sp.oo)) for f in (s, p) for g in (s, p)]
+    H = mc.Hamiltonian(step + step.dag + sum(tails), defaults={"V": 1})
+    raw = H.machine(mc.Cylinder(2), tol=0.1)
+    minimal = raw.trim().to_real().minimize()
+    assert minimal.bond_dims == H.compile(mc.Cylinder(2), tol=0.1).bond_dims
+    assert (
+        minimal.draw(tmp_path / "m.html", term=5).html
+        == minimal.draw(tmp_path / "m.html", term=tails[3]).html
+    )
+    assert any("for any d" in note.text for note in minimal.draw(coarse=True).notes)
+    # With the hops, any one sum makes up the whole machine.
+    assert raw.draw(term=[0, 1, 5]).edges == raw.draw().edges != raw.draw(term=5).edges

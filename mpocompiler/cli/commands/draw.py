@@ -30,9 +30,12 @@ def draw(
     twist: options.Twist = None,
     order: options.Order = None,
     basis: options.Basis = None,
+    tol: Annotated[
+        str | None, options.option("--tol", "ENERGY", "Error allowed per site, for a fit of infinite sums.")
+    ] = None,
     stage: Annotated[Stage, Option(help="The last pass to apply.")] = Stage.trimmed,
     bind: Annotated[
-        bool, Option("--bind", help="Put in the parameters' values, as --set and --stage minimal do too.")
+        bool, Option("--bind", help="Put in the parameters' values, as --set, --tol and --stage minimal do.")
     ] = False,
     sites: Annotated[
         str | None, options.option("--sites", "FIRST:LAST", "A window of sites, both ends included.")
@@ -63,7 +66,7 @@ def draw(
     H, cylinder = load_model(model), parsing.cylinder(Ly, rings, finite, twist, order)
     window = None if sites is None else _window(sites)
     params = parsing.parameters(settings) if bind or settings or stage is Stage.minimal else None
-    machine = H.machine(cylinder, params, **parsing.given(basis=basis))
+    machine = H.machine(cylinder, params, **parsing.given(basis=basis, tol=tol))
     for name, step in () if stage is Stage.raw else STAGES.items():
         machine = step(machine)
         if name == stage:

@@ -105,7 +105,7 @@ def explore(
 def notebook_html(machine: "Machine") -> str | None:
     """The page for a machine that is too large for a picture, unless it is too large for a page too."""
     with suppress(TooLarge):
-        if len(machine.network.edges) > MAX_EDGES and machine.tol is None:
+        if len(machine.network.edges) > MAX_EDGES:
             return explore(machine)._repr_html_()
     return None
 

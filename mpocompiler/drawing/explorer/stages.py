@@ -24,7 +24,7 @@ class Stage(NamedTuple):
 def stages(machine: "Machine") -> Iterator[Stage]:
     """All four, each made when it is asked for. `machine` stands for its own, even if it skipped a pass."""
     own = stage_of(machine)
-    current = machine.hamiltonian.machine(machine.cylinder, machine.params or None, basis=machine.chain.basis)
+    current = machine._rebuild(machine.params, ())
     yield Stage("raw", current)
     current = current.trim()
     yield Stage("trimmed", current)
