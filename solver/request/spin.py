@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 
 from ...errors import ModelError
+from ...geometry.chain import Chain
 from ...mpo import MPO
 from ..frames.doublets import best_pairing
 from ..frames.spin import Spin
@@ -50,9 +51,9 @@ def spin_of(mpo: MPO, twice: int) -> Spin:
     return Spin(chain, pairing.doublets, twice)
 
 
-def require_possible(spin: Spin, filled: Occupancy | None, fixed: Mapping[str, int]) -> None:
-    """Raise ModelError unless the particles that are asked for can have `spin`."""
-    chain, twice, asked = spin.chain, spin.twice, f"spin={spin.twice / 2:g}"
+def require_possible(spin: Spin, chain: Chain, filled: Occupancy | None, fixed: Mapping[str, int]) -> None:
+    """Raise ModelError unless the particles that are asked for on `chain` can have `spin`."""
+    twice, asked = spin.twice, f"spin={spin.twice / 2:g}"
     if fixed.get("parity", twice % 2) != twice % 2:
         raise ModelError(f"No state with parity={fixed['parity']} has {asked}. Leave out `parity`.")
     if not filled or sum(len(pool) for pool, _ in filled.pools) < len(chain.orbitals):

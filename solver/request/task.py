@@ -81,7 +81,7 @@ class Request:
         filled = None if start and not self.filling else occupancy((start or mpo).chain, self.filling)
         is_open = mpo.open_cell and not start and self.K is None and self.parity is None
         if spin:
-            require_possible(spin, filled, fixed)
+            require_possible(spin, (start or mpo).chain, filled, fixed)
         require_fit(self.others, chain)
         task = Task(mpo, options, self.filling, filled, fixed, start, is_open, spin, self.others)
         if start and (problem := task.difference(start.chain, start.charges)):

@@ -251,6 +251,14 @@ def test_a_start_keeps_its_energy(spin):
     assert after.energy_per_site == pytest.approx(before.energy_per_site, abs=2e-6 if spin == 0 else 3e-4)
 
 
+def test_a_singlet_goes_on_in_a_cell_that_is_longer_than_that_of_the_mpo():
+    H, options = models.square_hubbard(), {"filling": "1/2", "chi": 16, "spin": 0, "tol": 1e-4}
+    first = solve(H.compile(mc.Cylinder(1, rings=4)), **options)
+    again = solve(H.compile(mc.Cylinder(1)), initial=first, **options)
+    assert again.rings == 4
+    assert again.energy_per_site == pytest.approx(first.energy_per_site, abs=1e-3)
+
+
 def test_a_note_offers_the_symmetry():
     assert "SU(2)" in repr(hubbard_chain(48, None)[1])
     assert "SU(2)" not in repr(hubbard_chain(48, 0)[1])
