@@ -20,6 +20,8 @@ SATURATED = 0.04
 LEAST_RANGE = 1.4
 #: The growth with chi may miss that which c predicts by this factor, and c be uncertain by this fraction.
 LARGEST_MISFIT, LARGEST_DOUBT = 1.35, 0.15
+#: Until ξ has reached this many rings, its growth tells nothing of a critical point.
+SHORTEST_CRITICAL = 4
 #: The central charge is fitted to this many points, those of the largest chi.
 POINTS = 4
 ON_A_GAP = "The entropy saturates as chi grows, so the state is gapped."
@@ -55,12 +57,12 @@ def _length(rates: np.ndarray, spacings: np.ndarray) -> Fit:
     if (np.diff(near) < 0).all() and near[0] > LEAST_RANGE * near[-1]:
         fit = to_zero(spacings, rates)
         assert fit.error is not None
-        if abs(rate := fit.line[0]) <= 2 * fit.error and rate < rates[-1] / 2:
+        if abs(rate := fit.line[0]) <= 2 * fit.error and 2 * rate < rates[-1] < 1 / SHORTEST_CRITICAL:
             return replace(fit, value=np.inf, error=None)
         if 2 * fit.error < rate < rates[-1]:
             return replace(fit, value=1 / rate, error=fit.error / rate**2)
     refusal = (
-        "The slowest decay rates do not draw together along a line. Take larger chi. At the largest it is "
+        "The slowest decay rates point to no clear limit. Take larger chi. At the largest it is "
         f"{1 / rates[-1]:.3g} rings, which is a lower bound."
     )
     return replace(points, refusal=refusal)
@@ -68,7 +70,8 @@ def _length(rates: np.ndarray, spacings: np.ndarray) -> Fit:
 
 def _central_charge(points: Fit, chis: np.ndarray) -> Fit:
     x, y = points.x[-POINTS:], points.y[-POINTS:]
-    if np.isfinite(x).all() and (np.diff(x) > 0).all() and x[-1] - x[0] > np.log(LEAST_RANGE):
+    grows = np.isfinite(x).all() and (np.diff(x) > 0).all() and x[-1] - x[0] > np.log(LEAST_RANGE)
+    if grows and x[-1] > np.log(SHORTEST_CRITICAL):
         (slope, offset), (residual,) = np.polyfit(x, y, 1, full=True)[:2]
         scatter = np.sqrt(residual / (len(x) - 2) / len(x)) / x.std()
         # The halves differ if the scaling regime has not been reached.

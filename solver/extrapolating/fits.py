@@ -105,4 +105,7 @@ def observable(energy: Fit, values: np.ndarray) -> Fit:
     # Unlike the energy, an observable may err in first order, as the root of the variance.
     fit, root = to_zero(x, values), to_zero(np.sqrt(x), values)
     assert fit.error is not None
-    return replace(fit, error=float(np.hypot(fit.error, (fit.line[0] - root.line[0]) / 2)))
+    error = np.hypot(fit.error, (fit.line[0] - root.line[0]) / 2)
+    # Values that turn round give a flat line, which says no more than their spread.
+    turns = np.diff(near := values[-FEWEST_POINTS:]).prod() < 0
+    return replace(fit, error=float(max(error, turns * np.ptp(near))))

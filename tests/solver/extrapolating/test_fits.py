@@ -56,6 +56,19 @@ def test_a_gap_and_what_only_looks_like_one_or_like_none():
     assert "too short" in entanglement.judged(CHIS + 200, np.ones(5), rates, spacings)[1].refusal
 
 
+def test_a_short_correlation_length_is_never_critical():
+    """It grows as at c = 2, as it does for a while in the gapped triangular Hubbard tube of three legs."""
+    rates = 0.5 * (CHIS / CHIS[-1]) ** (-3 / (1 + np.sqrt(6)))
+    length, fit, gapped = entanglement.judged(CHIS, 1 - np.log(rates) / 3, rates, 3 * rates)
+    assert (length.value, fit.value, gapped) == (None, None, None)
+    assert "2 rings, which is a lower bound" in length.refusal
+
+
+def test_an_observable_that_turns_round_is_as_uncertain_as_its_spread():
+    variances = np.array([4, 2, 1.0])
+    assert fits.observable(fits.energy(variances, variances, 1.0), np.array([0, 1, 0.9])).error >= 1
+
+
 def test_errors_are_printed_with_two_digits():
     assert fits.with_error(-23.565812, 0.00031) == "-23.56581 ± 0.00031"
     assert fits.with_error(1234.5, 120) == "1234 ± 120"
