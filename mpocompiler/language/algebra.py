@@ -253,9 +253,16 @@ def lifted(value: object) -> Expression:
     """`value` as an `Expression`; a number is a multiple of the identity."""
     if isinstance(value, Expression):
         return value
-    scalar = as_coefficient(value)
+    try:
+        scalar = as_coefficient(value)
+    except ModelError:
+        if not isinstance(value, str):
+            raise
+        raise ModelError(f"{value!r:.60} is text. Write it without quotes, as in c.n(x, y).") from None
     if scalar is None:
-        raise ModelError(f"Expected an expression in fermion operators, such as c.n(…), not {value!r:.60}.")
+        raise ModelError(
+            f"Expected an expression in fermion operators, such as c.n(x, y) or S(x, y), not {value!r:.60}."
+        )
     return Expression([Term(scalar, ())])
 
 

@@ -47,6 +47,7 @@ def require(value: Any, attribute: str, wanted: str) -> Any:
     if attribute not in dir(value):
         is_path = isinstance(value, str | os.PathLike)
         remedy = " Open the file with the `load` of Result, State, Pump, Scan or Extrapolation." * is_path
+        remedy += " Take one of its `results`, such as the last." * hasattr(value, "results")
         raise ModelError(f"This plot needs {wanted}, not a {type(value).__name__}.{remedy}")
     return value
 

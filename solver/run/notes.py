@@ -27,8 +27,9 @@ FROZEN = 1e-4
 ON_AN_INSULATOR = "The interaction is too weak to close the band gap, so no other cell or sector was tried."
 ON_AN_OLD_RUN = "This run was begun by a release that compared no cells. Solve anew to have that done."
 ON_A_METAL = (
-    "The bands are partly filled. If this is a metal, its Fermi momenta have locked to the cell, and a "
-    "cell that was not tried, or a larger chi, may prefer others. Compare with Cylinder(rings=...)."
+    "The bands are partly filled. If this is a metal, and no Mott insulator, its Fermi momenta have locked "
+    "to the cell, and a cell that was not tried, or a larger chi, may prefer others. Compare with "
+    "Cylinder(rings=...)."
 )
 
 

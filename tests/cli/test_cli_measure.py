@@ -52,6 +52,9 @@ def test_files_of_the_first_release_and_the_plot(tmp_path):
     assert "correlation length" in mpoc(f"measure {FIXTURES / 'result-v1.h5'}").out
     assert "Bragg" in mpoc(f"measure {FIXTURES / 'checkpoint-v1.h5'} --structure-factor 'n(x,y)' --qy 0").out
     mpoc(f"plot structure-factor {FIXTURES / 'state-v1.h5'} 'n(x,y)' -o {tmp_path / 'zone.svg'}")
+    mpoc(
+        f"plot structure-factor {FIXTURES / 'state-v1.h5'} 'n(x,y)' --lattice haldane -o {tmp_path / 'k.svg'}"
+    )
     assert "Bragg peak" in (tmp_path / "zone.svg").read_text()
 
 

@@ -228,3 +228,18 @@ def test_structure_factor(result, ax):
     assert drawn[:, [0, 180]].T.data == pytest.approx(expected)
     assert lines(ax)["Bragg peak"][0] == pytest.approx([0, 0])
     assert ax.texts[0].get_text() == "0.11"
+
+
+def test_the_zone_of_a_triangular_lattice_is_a_hexagon(result, ax):
+    n, vectors = mc.Fermion("c").n(x, y), np.array([(1, 0), (0.5, np.sqrt(0.75))])
+    plots.structure_factor(result, n, vectors=vectors, ax=ax)
+    assert np.linalg.norm(ax.patches[0].get_xy()[:-1], axis=1) == pytest.approx([4 / 3] * 6)
+    corners, drawn = ax.collections[0].get_coordinates().data, ax.collections[0].get_array().data
+    for i, j in np.random.default_rng(0).integers(drawn.shape, size=(5, 2)) // 2 * 2:
+        phases = np.pi * vectors @ (corners[i, j] + corners[i + 1, j + 1]) / 2
+        assert drawn[i, j] == pytest.approx(result.state.structure_factor(n, *phases))
+
+
+def test_an_operator_in_quotes_is_explained(result, ax):
+    with pytest.raises(mc.ModelError, match="without quotes"):
+        plots.structure_factor(result, "n(x,y)", ax=ax)

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Typer
+from typer import Argument, Option, Typer
 
+from ...errors import ModelError
 from .. import options, parsing
 from ..outputs import check_output
 from ..terminal import note
@@ -166,16 +167,22 @@ def momenta(
 def structure_factor(
     file: Saved,
     operator: Annotated[str, Argument(metavar="OPERATOR", help='Written at (x, y), as in "n(x, y)".')],
+    lattice: Annotated[
+        str | None, Option(metavar="MODEL", help="Draw the Cartesian zone of this model's lattice vectors.")
+    ] = None,
     title: Title = None,
     output: options.Picture = Path("structure_factor.png"),
 ) -> None:
     """The structure factor over the Brillouin zone, with its Bragg peaks."""
     from ... import plots
+    from ..loading import load_model
     from ..measuring import Subject
 
     with _picture(output, title) as axes:
-        subject = Subject.load(file)
-        plots.structure_factor(subject.state, subject.operator(operator), ax=axes)
+        subject, vectors = Subject.load(file), load_model(lattice).vectors if lattice else None
+        if lattice and not vectors:
+            raise ModelError(f"{lattice} has no lattice vectors. Give its Hamiltonian `vectors`.")
+        plots.structure_factor(subject.state, subject.operator(operator), vectors=vectors, ax=axes)
 
 
 @contextmanager
