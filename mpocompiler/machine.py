@@ -258,7 +258,7 @@ class Machine:
         return None if strand == NO_STRAND else self.network.strands[strand].operators
 
     def _describe(self, state: int) -> dict[str, Any]:
-        bond, strand, ring, placed, memory, part = self.network.states[state].tolist()
+        bond, strand, ring, placed, memory, part, _ = self.network.states[state].tolist()
         inner, mixed = strand != NO_STRAND, self.chain.basis == "mixed"
         return {
             "bond": bond,

@@ -59,13 +59,14 @@ class Labels:
         self._fixed_letters = fixed_letters
         self._letters: dict[int, str] = {}
         self._memories: set[str] = set()
+        self._has_modes = False
         self._long_weights: dict[str, str] = {}
 
     def node(
         self, state: int, column: int, row: int | None, *, dead: bool = False, folded: bool = False
     ) -> Node:
         """The node of a state: its name above its charges. A `folded` one has no momentum and no y."""
-        _, strand, _, _, memory, _ = self.network.states[state].tolist()
+        _, strand, _, _, memory, _, _ = self.network.states[state].tolist()
         if strand == NO_STRAND:
             return Node(column, row, (self.name(state),), colours.PAPER, colours.INK, colours.INK)
         charges = self.charges(state)
@@ -79,7 +80,7 @@ class Labels:
         elif not (self.mixed or self.minimal or folded) and self.chain.Ly > 1:
             second += f"  y={memory}"
             self._memories.add("y is where the term is anchored")
-        label = (self.name(state), second)
+        label = (self.name(state, folded=folded), second)
         if dead:
             return Node(column, row, label, colours.DEAD_FILL, colours.DEAD, colours.DEAD)
         return Node(column, row, label, colours.charge_fill(list(charges.values())), outline, colours.INK)
@@ -91,9 +92,9 @@ class Labels:
             charges["K"] = int(self.network.states["memory"][state])
         return charges
 
-    def name(self, state: int) -> str:
+    def name(self, state: int, *, folded: bool = False) -> str:
         """R, F, or a term's letter with the operators placed so far. A minimal state has its index."""
-        _, strand, _, placed, _, part = self.network.states[state].tolist()
+        _, strand, _, placed, _, part, mode = self.network.states[state].tolist()
         if strand == NO_STRAND:
             return "RF"[state // self.network.n_bonds]
         if self.minimal:
@@ -102,7 +103,9 @@ class Labels:
         head = self._letters.setdefault(strand, _letter(number))
         separator = "," if len(self.network.strands[strand].operators) > 9 else ""
         done = separator.join(str(index + 1) for index in range(placed.bit_length()) if placed >> index & 1)
-        return head + done.translate(_SUBSCRIPTS) + (f" {PARTS[part]}" if part else "")
+        words = [head + done.translate(_SUBSCRIPTS), f"#{mode}" if mode and not folded else None, PARTS[part]]
+        self._has_modes |= bool(words[1])
+        return " ".join(filter(None, words))
 
     def edge(self, edge: int, site: int) -> str:
         """The weight and the operator of an edge on `site`."""
@@ -197,6 +200,8 @@ class Labels:
         yield "Bottom: " + "; ".join([f"the charge {charges} created so far", *sorted(self._memories)]) + "."
         for strand, letter in self._letters.items():
             yield f"{letter}:  {self.product(strand)}"
+        if self._has_modes:
+            yield "#1, #2, …: the looping states of a term. In a fit, all its orbitals share them."
         for weight, short in self._long_weights.items():
             yield f"{short} = {weight}"
         L, alpha = self.writer.L, self.writer.alpha

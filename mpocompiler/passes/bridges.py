@@ -53,6 +53,11 @@ class Crossing:
         carry, closing = (each[ring % len(each)] for each in (self.bridge.carry, self.bridge.closing))
         return [self._wire(wire) for wire in sorted({*carry, *closing})]
 
+    def mode(self, state: State) -> int:
+        """The number of a wire among those with its label, or 0 if there is no other."""
+        labels, wire = self.bridge.labels, state.wire
+        return labels[: wire + 1].count(labels[wire]) if wire >= 0 and labels.count(labels[wire]) > 1 else 0
+
     def steps(self, state: State | None, site: Site, last: bool) -> Iterator[Step]:
         """The edges on `site` from a state, or from R if that is None. It may be the `last` of its ring."""
         if state is None:

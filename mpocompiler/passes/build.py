@@ -85,7 +85,8 @@ def with_bridges(network: Network, bridges: Sequence[Bridge]) -> Network:
         crossing, first = Crossing(bridge, network.chain), sum(map(len, states))
         own_states, own_edges = trace(crossing)
         rows = [
-            (bond, len(strands) + s.strand, bond // size, s.placed, s.memory, 0) for bond, s in own_states
+            (bond, len(strands) + s.strand, bond // size, s.placed, s.memory, 0, crossing.mode(s))
+            for bond, s in own_states
         ]
         states.append(np.array(rows, STATE))
         links = []

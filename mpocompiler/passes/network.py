@@ -11,8 +11,11 @@ from ..language.weight import Weight
 from .strands import Strand
 
 #: `placed` is the bit mask of the strand's operators that lie to the left, `ring` is where the strand was
-#: anchored, `memory` is as in `Strand`, and `part` indexes `PARTS`. R and F have strand -1.
-STATE = np.dtype([(name, np.int32) for name in ("bond", "strand", "ring", "placed", "memory", "part")])
+#: anchored, `memory` is as in `Strand`, and `part` indexes `PARTS`. R and F have strand -1. `mode` counts,
+#: from 1, the wires of a bridge that nothing else tells apart.
+STATE = np.dtype(
+    [(name, np.int32) for name in ("bond", "strand", "ring", "placed", "memory", "part", "mode")]
+)
 #: `left` and `right` index the states, `operator` is a `SiteOperator` and `weight` indexes the weights.
 #: An edge acts on the site to the right of the bond of `left`.
 EDGE = np.dtype([(name, np.int32) for name in ("left", "right", "operator", "weight", "strand")])

@@ -302,16 +302,19 @@ function paintStates(layer, states, { at, box }) {
   for (const [fill, d] of marks) layer.append(shape("path", { d, fill }));
 }
 
-// Each label takes the first free place along its edge. Edges that place an operator choose first.
+// Each label takes the first free place along its edge. Edges that place an operator choose first. The label
+// of a sloping edge keeps off the level ones, or it would seem to be theirs.
 function paintWeights(layer, edges, { line }, height) {
   const taken = [];
+  const levels = edges.map(line).flatMap(([, y0, , y1]) => (y0 === y1 ? [y0] : []));
   const rank = (edge) => 2 * isAlive(edge) + !edge.entry.passes;
   for (const edge of edges.filter(({ lit }) => lit || !picked).sort((a, b) => rank(b) - rank(a))) {
     const [x0, y0, x1, y1] = line(edge);
     const half = widthOf(edge.entry.label, 12) / 2 + 3;
-    const place = [0.5, 0.35, 0.65, 0.2, 0.8]
+    const place = [0.5, 0.44, 0.56, 0.35, 0.65, 0.28, 0.72, 0.2, 0.8]
       .map((part) => ({ x: x0 + part * (x1 - x0), y: y0 + part * (y1 - y0), half }))
       .filter(({ x, y }) => x - half > x0 && x + half < x1 && y > HEADER && y < height)
+      .filter(({ y }) => y0 === y1 || levels.every((level) => Math.abs(y - level) > 5))
       .find(({ x, y }) =>
         taken.every((other) => Math.abs(x - other.x) > half + other.half || Math.abs(y - other.y) > 15),
       );

@@ -12,12 +12,15 @@ import numpy as np
 from ...language.names import visible
 from ...passes.network import EDGE, NO_STRAND
 from ...passes.trim import alive
+from ...phrases import assignments
 from ...symbolic.sites import weight_on
 from ..labels import Labels
 from ..window import passes_on
 
 if TYPE_CHECKING:
     from ...machine import Machine
+
+_COLOURS = "The charges set a state's fill, and K its outline. Grey ones lie on no path."
 
 
 class Look(NamedTuple):
@@ -48,6 +51,8 @@ class Sheet:
         self.network, self.window = machine.network, window
         self.labels = Labels(machine, fixed_letters=True)
         self._in_full = cache(self.labels.writer.in_full)
+        values = {**machine.params, **({"tol": f"{machine.tol:g}"} if machine.tol else {})}
+        self._values = [visible(f"With {assignments(values, ', ')}.")] if values else []
         self._entries: dict[Entry, int] = {}
 
     def content(self) -> dict[str, Any]:
@@ -63,7 +68,7 @@ class Sheet:
             "looks": [look._asdict() for look in looks],
             "entries": [entry._asdict() for entry in self._entries],
             "periodic": not network.chain.finite and len(window) % network.n_bonds == 0,
-            "legend": list(self.labels.legend()),
+            "legend": [*self._values, _COLOURS, *self.labels.legend()],
         }
 
     def _bonds(self) -> tuple[list[list[int]], list[Look]]:
@@ -71,7 +76,7 @@ class Sheet:
         network, on_path = self.network, alive(self.network)
         is_final = np.arange(len(network.states)) // network.n_bonds == 1
         name = network.positions if self.labels.minimal else is_final
-        traits = (network.states[field] for field in ("strand", "placed", "memory", "part"))
+        traits = (network.states[field] for field in ("strand", "placed", "memory", "part", "mode"))
         keys = np.column_stack([*traits, name, on_path])
         layers = [network.layers[bond % network.n_bonds] for bond in (*self.window, self.window.stop)]
         states = np.concatenate(layers)

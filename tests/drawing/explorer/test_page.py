@@ -215,3 +215,13 @@ def test_mistakes_are_explained_and_leave_the_earlier_file(options, message, tmp
     with pytest.raises(mc.ModelError, match=message):
         RING.machine(mc.Cylinder(3)).draw("m.html", **options)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_the_states_of_a_fit_have_names_of_their_own():
+    d = sp.Symbol("d", integer=True)
+    H = mc.Hamiltonian(mc.Sum(V * c.n(x, y) * c.n(x + d, y) / d**4, (d, 1, sp.oo)))
+    machine = H.machine(mc.Cylinder(1), {"V": 2}, tol=1e-4)
+    raw = content_of(machine.draw("m.html"))["stages"][0]
+    names = [raw["looks"][look]["label"][0] for look in raw["bonds"][0]]
+    assert len(set(names)) == len(names) > 4
+    assert raw["legend"][0] == "With V=2, tol=0.0001."
