@@ -1,5 +1,6 @@
 """A screened Coulomb interaction for any model."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping
 from itertools import combinations
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 import sympy as sp
 
 from mpocompiler import Hamiltonian, ModelError, Sum, x, y
+
+logger = logging.getLogger("mpocompiler")
 
 
 class between_gates(sp.Function):
@@ -102,6 +105,16 @@ def screened_coulomb(
             else Vc * SCREENINGS[screening](r, xi) * H.fermions[a].n(x, y) * H.fermions[b].n(x + dx, y + dy)
         )
 
+    for a, b in combinations(H.orbitals, 2):
+        if place[a] == place[b] and not _interact(H, a, b):
+            logger.warning(
+                "%s and %s lie in one place, where v is infinite, so they do not repel each other there. "
+                "Give H a term U n n for them, or give them different `positions`.",
+                a,
+                b,
+            )
+            break
+
     def all_pairs(dx: Any, dy: Any) -> Any:
         return sum(pair(a, b, dx, dy) for a in H.orbitals for b in H.orbitals)
 
@@ -116,3 +129,9 @@ def screened_coulomb(
         vectors=geometry.vectors,
         positions=geometry.positions,
     )
+
+
+def _interact(H: Hamiltonian, a: str, b: str) -> bool:
+    """Whether H has an interaction between two orbitals of one cell."""
+    interactions = (term.operators for term in H.terms if len(term.operators) > 2)
+    return any({(a, 0, 0), (b, 0, 0)} <= {(o.orbital, o.dx, o.dy) for o in each} for each in interactions)

@@ -1,6 +1,7 @@
 """Finding the Hamiltonian that a command names: a bundled model, or one in a file of the user's."""
 
 import inspect
+import logging
 import os
 import runpy
 import sys
@@ -13,6 +14,7 @@ from typing import Any
 from ..errors import ModelError
 from ..exchange.wannier90.model import from_wannier90
 from ..files.hdf5 import SUFFIXES
+from ..files.text import is_hdf5_or_json
 from ..hamiltonian import Hamiltonian
 from ..language.algebra import Expression
 from ..models import MODELS
@@ -38,7 +40,7 @@ def load_model(model: str) -> Hamiltonian:
     if is_saved_mpo(model):
         raise ModelError(
             f"{model} is not a Python file, and only `mpoc solve` takes a saved MPO. "
-            "Give a bundled model or FILE.py[:NAME]."
+            "Give a bundled model, FILE.py[:NAME] or SEED_hr.dat."
         )
     path, name = _split(model)
     if path.suffix != ".py":
@@ -64,7 +66,9 @@ def load_model(model: str) -> Hamiltonian:
 
 
 def _is_wannier90(model: str) -> bool:
-    return model.lower().endswith("_hr.dat")
+    """Under another name than wannier90's, a .dat file may also be a saved MPO."""
+    name = model.lower()
+    return name.endswith("_hr.dat") or (name.endswith(".dat") and not is_hdf5_or_json(model))
 
 
 def _split(model: str) -> tuple[Path, str]:
@@ -100,10 +104,13 @@ def _could_build(value: object) -> bool:
 def _running(path: Path) -> Iterator[None]:
     """Let the user's code import its neighbours, keep its prints out of the result, and place its errors.
 
+    What the library warns of meanwhile is shown.
     The folder stays on the path, for later imports and for workers, but then last, where it hides nothing.
     """
     folder = path.resolve().parent
     sys.path.insert(0, str(folder))
+    logger, shown = logging.getLogger("mpocompiler"), logging.StreamHandler()
+    logger.addHandler(shown)
     try:
         with redirect_stdout(sys.stderr):
             yield
@@ -117,5 +124,6 @@ def _running(path: Path) -> Iterator[None]:
         report = "".join([*traceback.format_list(frames[-5:]), *cause]).rstrip()
         raise ModelError(f"The model file {path} failed.\n{report}") from None
     finally:
+        logger.removeHandler(shown)
         sys.path.remove(str(folder))
         sys.path += {str(folder)} - {*sys.path}

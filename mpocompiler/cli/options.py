@@ -14,10 +14,10 @@ def option(names: str, metavar: str, help: str) -> Any:
 
 
 Model = Annotated[
-    str, Argument(metavar="MODEL", help="A bundled model (see `mpoc models`), or FILE.py[:NAME].")
+    str, Argument(metavar="MODEL", help="A bundled model (see `mpoc models`), FILE.py[:NAME] or SEED_hr.dat.")
 ]
 ModelOrMPO = Annotated[
-    str, Argument(metavar="MODEL", help="A bundled model, FILE.py[:NAME], or a file with a saved MPO.")
+    str, Argument(metavar="MODEL", help="A bundled model, FILE.py[:NAME], SEED_hr.dat or a saved MPO.")
 ]
 Settings = Annotated[
     list[str] | None, option("--set", "NAME=VALUE", "A parameter, as in phi=2*pi/3. Repeat it for others.")

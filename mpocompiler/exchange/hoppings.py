@@ -44,16 +44,13 @@ def from_hoppings(
                 f"The matrix of {dx, dy} has the shape {matrix.shape}, but there are {len(fermions)} "
                 "orbitals. Give each matrix a row and a column for each."
             )
-        if (-dx, -dy) not in matrices and any(map(evaluate, matrix.flat)):
-            raise ModelError(
-                f"H is not Hermitian: {dx, dy} has no partner. Add its conjugate transpose as {-dx, -dy}."
-            )
         for (row, column), amplitude in np.ndenumerate(matrix):
             operators = (
                 Operator(fermions[row].name, 0, 0, True),
                 Operator(fermions[column].name, dx, dy, False),
             )
             terms.append(Term(amplitude, operators))
+    _check_partners(matrices)
     return Hamiltonian(
         Expression(terms, fermions),
         orbitals=fermions,
@@ -75,6 +72,27 @@ def named(orbitals: Iterable[Fermion | str] | None, count: int) -> list[Fermion]
             f"`orbitals` has {len(listed)} names, but there are {count} orbitals. Name each once."
         )
     return [each if isinstance(each, Fermion) else Fermion(each) for each in listed]
+
+
+def _check_partners(matrices: dict[tuple[int, int], np.ndarray]) -> None:
+    """Catch what is plainly not Hermitian, while it has a key. Compiling checks symbols and last digits."""
+    numbers = {
+        key: np.array([[complex(each) if each.is_number else np.nan for each in row] for row in matrix])
+        for key, matrix in matrices.items()
+    }
+    scale = max(np.nanmax(abs(each), initial=0) for each in numbers.values())
+    for (dx, dy), matrix in numbers.items():
+        if (-dx, -dy) not in numbers:
+            if any(map(evaluate, matrices[dx, dy].flat)):
+                raise ModelError(
+                    f"H is not Hermitian: {dx, dy} has no partner. Add its conjugate transpose as {-dx, -dy}."
+                )
+        elif len(wrong := np.argwhere(abs(matrix - numbers[-dx, -dy].conj().T) > 1e-4 * scale)):
+            row, column = wrong[0]
+            raise ModelError(
+                f"H is not Hermitian: element [{row}, {column}] of {dx, dy} is not the conjugate of element "
+                f"[{column}, {row}] of {-dx, -dy}. Opposite keys take a matrix and its `.conj().T`."
+            )
 
 
 def _displacement(key: object) -> tuple[int, int]:

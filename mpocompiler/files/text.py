@@ -21,6 +21,17 @@ def write_json(path: PathLike, kind: str, version: int, content: Mapping[str, An
         file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
 
+def is_hdf5_or_json(path: PathLike) -> bool:
+    """Whether a file starts as those of this package do."""
+    with open_saved(path) as file, blame(path):
+        start = file.read(4096)
+    return start.startswith(HDF5_START) or _opens_object(start)
+
+
+def _opens_object(start: bytes) -> bool:
+    return start.decode(json.detect_encoding(start), "replace").lstrip().startswith("{")
+
+
 @contextmanager
 def read_json(path: PathLike, kind: str | tuple[str, ...], version: int) -> Iterator[dict[str, Any]]:
     """Like `read_hdf5`, for a JSON object in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
@@ -28,7 +39,7 @@ def read_json(path: PathLike, kind: str | tuple[str, ...], version: int) -> Iter
         start = file.read(4096)
         if start.startswith(HDF5_START):
             raise ModelError(f"{path} is an HDF5 file, and not JSON. {how_to_get(kind)}")
-        if not start.decode(json.detect_encoding(start), "replace").lstrip().startswith("{"):
+        if not _opens_object(start):
             raise ModelError(f"{path} is neither an HDF5 file nor a JSON object. {how_to_get(kind)}")
         try:
             content = json.loads(start + file.read(), object_pairs_hook=_without_repeats)

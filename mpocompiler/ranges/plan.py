@@ -1,6 +1,6 @@
 """Decide what becomes of each infinite sum on a cylinder: ordinary terms, exact loops, or a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -37,13 +37,13 @@ class Plan(NamedTuple):
 
 def plan(sums: Sequence[Series], cylinder: Cylinder, tol: float | None) -> Plan:
     """The plan for `sums`. Raises ModelError if they diverge, or need a `tol` that is not given."""
-    terms, tails = _sorted(sums, cylinder)
+    near, tails = _sorted(sums, cylinder)
     # Fitting only some would break a symmetry that joins them to the others.
     if all(map(is_exponential, tails)):
         loops = loops_of(tails, cylinder)
-        return Plan(terms, tails if loops else [], loops)
+        return Plan(list(near), tails if loops else [], loops)
     if tol:
-        return Plan(terms, tails, {})
+        return Plan(list(near), tails, {})
     if cylinder.finite:
         return Plan(written_out(sums, cylinder), [], {})
     culprit = next(tail for tail in tails if not is_exponential(tail))
@@ -51,25 +51,25 @@ def plan(sums: Sequence[Series], cylinder: Cylinder, tol: float | None) -> Plan:
         check_convergence(Table(tails, cylinder, 1, "mixed"))
     raise ModelError(
         f"{culprit.name} is not a pure exponential in x, so no MPO holds it exactly. Give the error that "
-        "you allow in the energy per site: tol=1e-6 for H.compile and H.machine, or --tol 1e-6 for mpoc "
-        "compile and draw. Where the solver compiles, as in a scan or a pump, that is `mpo_tol`."
+        "you allow in the energy per site, such as tol=1e-6. In a scan or a pump that is `mpo_tol`."
     )
 
 
 def written_out(sums: Sequence[Series], cylinder: Cylinder) -> list[Term]:
     """All the terms that `sums` have on a finite cylinder. On an infinite one they must have no tails."""
-    terms, tails = _sorted(sums, cylinder)
+    near, tails = _sorted(sums, cylinder)
     if tails and not cylinder.finite:
         raise ModelError(
             f"{tails[0].name} has infinitely many terms. Use a finite cylinder, or finite limits."
         )
+    terms = list(near)
     for tail in tails:
         for step in range((cylinder.rings or 0) - tail.start):
             terms += folded(tail.at(step), cylinder)
     return terms
 
 
-def _sorted(sums: Sequence[Series], cylinder: Cylinder) -> tuple[list[Term], list[Ray]]:
+def _sorted(sums: Sequence[Series], cylinder: Cylinder) -> tuple[Iterator[Term], list[Ray]]:
     """The terms of all rays that stay within a few rings, and the tails."""
     rays = [ray for series in sums for ray in rays_of(series)]
     check_ring_closes((ray.term for ray in rays), cylinder.Ly)
@@ -79,4 +79,4 @@ def _sorted(sums: Sequence[Series], cylinder: Cylinder) -> tuple[list[Term], lis
         )
     room = cylinder.rings if cylinder.finite else None
     tails = [ray for ray in rays if ray.is_tail and (room is None or ray.start < room)]
-    return [term for ray in rays if not ray.is_tail for term in folded(ray, cylinder)], tails
+    return (term for ray in rays if not ray.is_tail for term in folded(ray, cylinder)), tails

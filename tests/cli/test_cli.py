@@ -181,7 +181,7 @@ def test_a_model_file_imports_its_neighbours(tmp_path):
     write_model("", "project/neighbouring_terms.py")
     write_model("from neighbouring_terms import hop\nH = mc.Hamiltonian(hop + hop.dag)", "project/model.py")
     assert mpoc_json("compile project/model.py --Ly 1")["bond_dims"] == [4]
-    assert str(tmp_path / "project") not in sys.path
+    assert sys.path.index(str(tmp_path / "project")) == len(sys.path) - 1  # There it hides no package.
 
 
 @pytest.mark.parametrize(
@@ -299,7 +299,7 @@ def test_each_hint_has_a_message_and_a_flag():
     usage = "".join(mpoc(f"{command} --help").out for command in ("compile", "solve", "draw", "plot bands"))
     for pattern, flag in hints.FLAGS.items():
         assert any(re.search(pattern, text) for text in texts), pattern
-        assert f" {flag}" in usage
+        assert " " + flag.partition(" (")[0] in usage
 
 
 @pytest.mark.parametrize(

@@ -98,6 +98,7 @@ def test_hoppings_give_their_fock_matrix():
         ({1: 1}, "not a displacement"),
         ({(0.5, 0): 1}, "whole number"),
         ({(1, 0): 1}, r"Add its conjugate transpose as \(-1, 0\)"),
+        ({(1, 0): [[0, 1j], [0, 0]], (-1, 0): [[0, -1j], [0, 0]]}, r"\[0, 1\] of \(1, 0\) is not the conj"),
         ({(0, 0): [[1, 2]]}, "shape"),
         ({(0, 0): [[1, 2], [3]]}, "one length"),
         ({(0, 0): np.nan}, r"matrix of \(0, 0\).*NaN"),

@@ -67,3 +67,13 @@ def test_mistakes():
     ]:
         with pytest.raises(mc.ModelError, match=message):
             models.screened_coulomb(H, **options)
+
+
+def test_orbitals_in_one_place_need_an_interaction_of_their_own(caplog):
+    models.screened_coulomb(models.square_hubbard())
+    assert not caplog.text
+    H = mc.from_hoppings({(0, 0): np.diag([1, -1])}, orbitals=["s", "p"], vectors=[(1, 0), (0, 1)])
+    models.screened_coulomb(H, positions={"s": (0, 0), "p": (0.5, 0)})
+    assert not caplog.text
+    models.screened_coulomb(H, positions={"s": (0, 0), "p": (0, 0)})
+    assert "s and p lie in one place" in caplog.text

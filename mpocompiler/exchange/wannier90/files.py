@@ -81,7 +81,8 @@ def read_hr(path: PathLike) -> tuple[int, dict[Key, Element]]:
     rows: dict[Key, tuple[complex, int]] = {}
     total = n_vectors * count**2
     while len(rows) < total:
-        (*R, m, n), parts = lines.numbers(f"row {len(rows) + 1} of {total}, as R1 R2 R3 m n Re Im", 5, 2)
+        what = f"row {len(rows) + 1} of {total} (zeros count too), as R1 R2 R3 m n Re Im"
+        (*R, m, n), parts = lines.numbers(what, 5, 2)
         if not (1 <= m <= count and 1 <= n <= count):
             raise lines.error(f"the orbitals {m} and {n} are not both among the {count} of the header")
         if (key := (tuple(R), m - 1, n - 1)) in rows:
