@@ -86,7 +86,7 @@ def compiled(expr, cylinder=RING):
         (lambda: compiled(sp.Symbol("x") * c.n(x, y)), "symbol x of your own"),
         (lambda: compiled(x * c.n(0, 0)), "fixed x, but its coefficient depends on x"),
         (lambda: compiled(c.n(x, y) + mc.Fermion("c").n(x, y)), "both named 'c'"),
-        (lambda: compiled("c.n(x, y)"), "cannot be read"),
+        (lambda: compiled("c.n(x, y)"), "without quotes"),
         (lambda: compiled(3), "no orbitals"),
         (lambda: mc.Hamiltonian(up.n(x, y), orbitals=["Up"]), "'up' is missing.*Did you mean 'Up'"),
         (lambda: mc.Hamiltonian(up.n(x, y), orbitals=[up, up]), "repeats a name"),

@@ -130,6 +130,7 @@ def test_tenpy_dmrg_finds_the_energy_of_the_sector_it_starts_in(tenpy):
     assert state.expectation_value("N").sum() == pytest.approx(4)
 
 
+@pytest.mark.slow
 def test_tenpy_idmrg_reaches_the_energy_of_this_solver(tenpy):
     mpo = models.hofstadter().compile(mc.Cylinder(3))
     energy, _ = run_tenpy(tenpy, mpo.to_tenpy(), [1, 0, 0, 0, 0, 1, 0, 1, 0], chi=64)

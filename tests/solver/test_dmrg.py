@@ -71,8 +71,10 @@ def test_random_hamiltonians(seed):
     )
 
 
-@pytest.mark.parametrize("basis", ["mixed", "real"])
-@pytest.mark.parametrize("pairing", [0, 0.4])
+@pytest.mark.parametrize(
+    ("basis", "pairing"),
+    [("mixed", 0), ("real", 0), ("mixed", 0.4), pytest.param("real", 0.4, marks=pytest.mark.slow)],
+)
 def test_observables(basis, pairing):
     """A model with no symmetry to hide a wrong sign: complex, with two orbitals and a reordered ring."""
     hops = [

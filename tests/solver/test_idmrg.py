@@ -41,7 +41,10 @@ def test_free_fermions_with_default_options():
 @pytest.mark.parametrize(
     ("V", "filling", "at_256", "at_1024", "sectors"),
     # TeNPy 1.1.1, two-site iDMRG in mixed space.
-    [(0.1, "1/3", -0.7926169, -0.7926896, {3}), (7, "1/9", -0.2702509, -0.2702778, {1, 3, 5})],
+    [
+        (0.1, "1/3", -0.7926169, -0.7926896, {3}),
+        pytest.param(7, "1/9", -0.2702509, -0.2702778, {1, 3, 5}, marks=pytest.mark.slow),
+    ],
 )
 def test_interacting_hofstadter(V, filling, at_256, at_1024, sectors):
     result = solve(hofstadter(6, V), filling=filling, chi=256)

@@ -98,7 +98,7 @@ def anderson_ring(**cylinder):
     return H.compile(mc.Cylinder(4, rings=1, finite=True), **cylinder)
 
 
-@pytest.mark.parametrize("chi", [256, 1024])
+@pytest.mark.parametrize("chi", [256, pytest.param(1024, marks=pytest.mark.slow)])
 def test_the_anderson_ring(chi):
     # By exact diagonalisation. K=2 has -16.14849189.
     result = solve(anderson_ring(), filling="1/2", chi=chi)
