@@ -44,7 +44,7 @@ class Contest:
 
     def __init__(self, runs: Runs, lineup: Lineup) -> None:
         self.runs, self.lineup, self.task = runs, lineup, runs.task
-        self.entrants, self.turn = [Entrant(start) for start in lineup.first()], 0
+        self.entrants, self.turn = [Entrant(start) for start in lineup.first], 0
         cell, options, small = runs.shortest, self.task.options, self.task.is_small
         #: The bond dimension of each round. Further rounds repeat the last.
         self.rounds = [options.chi] if small else _rounds(options.chi)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice, takewhile
 from typing import NamedTuple
 
@@ -53,6 +54,7 @@ class Lineup:
         # A Fermi sea breaks every constraint, so a pattern stands in for it where that has the same charges.
         self._constrained = stiff and not field.paired and (self.chain.basis == "real" or self.chain.Ly == 1)
 
+    @cached_property
     def first(self) -> list[Start]:
         """The starts of the first round."""
         if self._is_gapped and (lowest := self._allowed(islice(self._seas(self.cells[0]), 1))):
@@ -74,17 +76,13 @@ class Lineup:
 
     def neighbours(self, leader: Start, energy: float, steady: bool) -> list[Start]:
         """The other sectors of the leader's cell, the splits next to its own, and itself in a longer cell."""
-        if self.task.is_small or (self._is_gapped and [leader] == self.first()):
+        if self.task.is_small or (self._is_gapped and [leader] == self.first):
             return []
         rings, copies = leader.rings, self._copies(leader.rings)
         split = self.splits.of(leader.charges, copies)
         starts = list(self._seas(rings, split))
         if self.field.is_strong and not self._constrained and not self.task.options.schedule:
-            # Neither kind of sea always leads to the lower minimum.
-            own = [start for start in starts if start.charges == leader.charges]
-            starts += [
-                each._replace(kind="rough") for each in own if self.seas.is_entangled(each.numbers, copies)
-            ]
+            starts += self._rough_seas(leader, starts)
         for other in self.splits.near(split, copies, energy):
             # In a cell, a wrong momentum costs far more than it does once in a whole finite cylinder.
             starts += islice(self._seas(rings, other), None if self.chain.finite or self.task.fixed else 1)
@@ -130,6 +128,21 @@ class Lineup:
         seas = self.seas.by_sector(split or self.splits.suggested(copies), copies)
         for sea in takewhile(lambda sea: sea.cost <= dearest, seas):
             yield Start(rings, sea.charges, "sea", sea.shares)
+
+    def _rough_seas(self, leader: Start, seas: list[Start]) -> list[Start]:
+        """Rough copies of the `seas` in the leader's sector, and of one that has entered in twice its cell.
+
+        Either kind can fall into a local minimum. If the longer cell had only one try, such bad luck would
+        hand the contest to a cell that is too short for the order.
+        """
+        doubled = 2 * leader.rings, self._times(leader.charges, 2)
+        own = [start for start in seas if start.sector == leader.sector]
+        longer = [start for start in self.first if start.sector == doubled and start.kind == "sea"]
+        return [
+            start._replace(kind="rough")
+            for start in [*own, *longer]
+            if self.seas.is_entangled(start.numbers, self._copies(start.rings))
+        ]
 
     def _fitting_seas(self) -> Iterator[Start]:
         """The lowest seas of the longer cells in which the Fermi momenta lose the least by locking."""

@@ -13,7 +13,10 @@ from solver_cases import c, down, hofstadter, solve, spinless_chain, up
 import mpocompiler as mc
 from mpocompiler import models, x, y
 from mpocompiler.exchange.monomials import monomials
+from mpocompiler.solver.course import Solve
 from mpocompiler.solver.request.period import shortest_cell
+from mpocompiler.solver.request.task import Request
+from mpocompiler.solver.search.lineup import Lineup
 
 
 @pytest.mark.slow
@@ -35,13 +38,27 @@ def test_the_default_call_finds_the_cell(model, Ly, params, filling, chi, bound)
 
 @pytest.mark.slow
 def test_a_longer_cell_is_not_above_one_that_it_contains():
-    H = models.triangular_hubbard()
-    short, long = (
-        solve(H.compile(mc.Cylinder(4, rings=rings), {"U": 9}), filling="1/2", chi=128) for rings in (2, 4)
-    )
-    assert (short.rings, long.rings, long.cells) == (2, 4, [])
-    # Runs in one cell end up to 1e-4 apart at this chi, by the seed alone.
-    assert long.energy_per_site <= short.energy_per_site + 1e-4 < -0.5195
+    energies = {2: [], 4: []}
+    for rings, found in energies.items():
+        mpo = models.triangular_hubbard().compile(mc.Cylinder(4, rings=rings), {"U": 9})
+        # With seeds 0 and 7, on some processors, the sea of two rings falls into a local minimum.
+        for seed in (0, 1, 7):
+            result = solve(mpo, filling="1/2", chi=128, seed=seed)
+            assert (result.rings, result.cells) == (rings, [])
+            assert result.energy_per_site < -0.52  # States that repeat every ring end near -0.51.
+            found.append(result.energy_per_site)
+    # Single runs in one cell end up to 1.2e-4 apart at this chi, by the seed alone.
+    assert np.mean(energies[4]) <= np.mean(energies[2]) + 1e-4
+
+
+@pytest.mark.parametrize("rings", [None, 2, 4])
+def test_twice_the_cell_of_the_leader_gets_a_second_try(rings):
+    mpo = models.triangular_hubbard().compile(mc.Cylinder(4, rings=rings), {"U": 9})
+    task = Request.checked(filling="1/2", chi=128).on(mpo)
+    lineup = Lineup(task, Solve(task, None, None).field, task.cells, stiff=False)
+    [leader] = [start for start in lineup.first if start.sector == (1, (4, 2, 2, 0)) and start.kind == "sea"]
+    rough = [start.sector for start in lineup.neighbours(leader, -0.51, True) if start.kind == "rough"]
+    assert rough == [(2, (8, 4, 4, 0))]  # The sea of one ring is a product state, with nothing to cut away.
 
 
 @pytest.mark.parametrize("basis", ["mixed", pytest.param("real", marks=pytest.mark.slow)])
