@@ -87,9 +87,9 @@ def test_an_open_cell_and_a_fixed_one_do_not_share_a_checkpoint(tmp_path):
         models.square_tv().compile(mc.Cylinder(2, rings=rings), {"V": 10}) for rings in (None, 1)
     )
     for first, second, message in [(open_cell, fixed, "cell of 2 rings"), (fixed, open_cell, "fixed cell")]:
-        solve(first, filling="1/2", chi=4, checkpoint=tmp_path / message)
+        solve(first, filling="1/2", chi=8, checkpoint=tmp_path / message)
         with pytest.raises(mc.ModelError, match=message):
-            solve(second, filling="1/2", chi=4, checkpoint=tmp_path / message)
+            solve(second, filling="1/2", chi=8, checkpoint=tmp_path / message)
 
 
 def test_resuming_in_single_precision(tmp_path):
