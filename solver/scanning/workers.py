@@ -168,6 +168,7 @@ def _locally(jobs: Jobs, workers: int) -> Outcomes:
     running: dict[Future, tuple[str, int, ProcessPoolExecutor]] = {}
     idle: list[ProcessPoolExecutor] = []
     pools: list[ProcessPoolExecutor] = []
+    others = _feeders()
     try:
         while waiting or running:
             while waiting and len(running) < workers:
@@ -196,6 +197,13 @@ def _locally(jobs: Jobs, workers: int) -> Outcomes:
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
+        for thread in _feeders() - others:
+            thread.join(timeout=1)
+
+
+def _feeders() -> set[threading.Thread]:
+    """loky does not wait for these threads. If Python exits while one cleans up, a leak is reported."""
+    return {thread for thread in threading.enumerate() if thread.name == "QueueFeederThread"}
 
 
 def _cause_of_death(error: BrokenProcessPool) -> str:

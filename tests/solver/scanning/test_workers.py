@@ -7,12 +7,15 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from multiprocessing import get_context
 
 import pytest
 from command_line import mpoc, mpoc_json, process, refusal
+from loky.backend.queues import Queue
 from scans import LADDER, OPTIONS, H, energies
 
 import mpocompiler as mc
@@ -98,9 +101,34 @@ def test_a_broken_pool_of_the_user_does_not_lose_the_rest(tmp_path):
         check_survival(tmp_path, executor=pool, workers=1)
 
 
+@pytest.mark.slow
+def test_no_thread_is_left_to_clean_up_while_python_exits(monkeypatch):
+    feed, feeders = Queue._feed, []
+
+    def feed_and_linger(*arguments):
+        feeders.append(threading.current_thread())
+        feed(*arguments)
+        time.sleep(0.2)
+
+    monkeypatch.setattr(Queue, "_feed", staticmethod(feed_and_linger))
+    assert dict(outcomes({"job": lambda: 1}, None, workers=1)) == {"job": 1}
+    assert [thread.is_alive() for thread in feeders] == [False]
+
+
+def configured(key, value):
+    """`distributed` is imported first, or its defaults would be undone along with this setting."""
+    pytest.importorskip("distributed")
+    return pytest.importorskip("dask").config.set({f"distributed.{key}": value})
+
+
 def local_cluster(**options):
     distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "scheduler_port": 0, "dashboard_address": None}
+    loopback = {
+        "host": "127.0.0.1",
+        "protocol": "tcp://",
+        "scheduler_port": 0,
+        "dashboard_address": "127.0.0.1:0",
+    }
     return distributed.LocalCluster(
         threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **loopback, **options
     )
@@ -120,9 +148,8 @@ def test_a_dask_cluster_from_python_and_the_command_line(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_lost_dask_worker_does_not_lose_the_rest(tmp_path):
-    dask = pytest.importorskip("dask")
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        configured("scheduler.allowed-failures", 1),
         local_cluster(n_workers=1) as cluster,
         cluster.get_client() as client,
     ):
@@ -130,9 +157,8 @@ def test_a_lost_dask_worker_does_not_lose_the_rest(tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(tmp_path, monkeypatch):
-    dask = pytest.importorskip("dask")
     monkeypatch.chdir(tmp_path)
-    with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+    with socket.socket() as deaf, configured("comm.timeouts.connect", "0.2s"):
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         message = refusal(f"scan square_tv --Ly 2 --filling 1/2 --chi 8 --grid V=1 --scheduler {address}")
