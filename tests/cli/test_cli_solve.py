@@ -308,6 +308,7 @@ def test_a_stopped_scan_leaves_no_worker_and_keeps_its_points(number):
     assert (statuses[0], statuses[-1]) == ("reused", "solved")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "output"),
     [("solve", "out.h5"), ("pump --twists 0,0.1", "out.json"), ("scan --grid t=1 --workers 1", "out.csv")],
@@ -321,6 +322,7 @@ def test_strict_fails_only_a_run_that_has_not_converged(command, output):
     mpoc(f"{line} --strict")
 
 
+@pytest.mark.slow
 def test_conserve_and_the_cells_compared():
     assert mpoc_json("compile square_hubbard --Ly 4 --conserve N,K=2")["charges"] == ["N", "K"]
     assert mpoc_json(f"solve {LADDER} --conserve N")["charges"] == {"N": 3}

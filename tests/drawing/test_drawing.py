@@ -205,6 +205,7 @@ def assert_tidy(diagram):
         assert not any(box.count_contains(points) for box in boxes)
 
 
+@pytest.mark.slow
 def test_nothing_overlaps_in_the_gallery(gallery):
     for diagram in gallery.values():
         assert_tidy(diagram)

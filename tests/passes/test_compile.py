@@ -162,6 +162,7 @@ def run_python(code, **environment):
     return subprocess.check_output([sys.executable, "-c", code], **options)
 
 
+@pytest.mark.slow
 def test_the_result_is_the_same_in_every_process():
     code = """
 from random_models import random_model

@@ -186,6 +186,7 @@ def test_interactions_move_the_split_between_spins(field, U, shape):
     assert len({tuple(sector["charges"].values()) for sector in result.sectors}) == len(result.sectors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cylinder", [mc.Cylinder(1, rings=16, finite=True), mc.Cylinder(1, rings=4)])
 def test_a_mott_insulator_saturates_in_a_field_that_hardly_polarises_its_bands(cylinder):
     # One flipped spin gains √(U² + 16) - U = 0.49 and costs twice the field.

@@ -69,6 +69,7 @@ def test_both_bases_agree(Ly, chi):
     assert real.state.momentum_occupations() == pytest.approx(mixed.state.momentum_occupations(), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_entanglement_against_the_correlation_matrix():
     state, Ly = precise_band(), 3
     # The torus has two cuts, so weight each mode of its left half by how near it is to the middle one.
@@ -137,6 +138,7 @@ def test_correlation_length():
     assert State.product(state.chain, [0, 1]).correlation_length() == 0
 
 
+@pytest.mark.slow
 def test_the_cell_is_repeated_for_the_filling():
     result = solve(models.square_hubbard().compile(mc.Cylinder(1), {"U": 4}), filling="1/2", chi=48, tol=1e-6)
     assert (result.rings, result.state.charges) == (2, {"N": 2, "N_up": 1, "N_down": 1})
@@ -145,6 +147,7 @@ def test_the_cell_is_repeated_for_the_filling():
     assert 0 < result.energy_per_site - (-0.5737293679 - 2) < 3e-4
 
 
+@pytest.mark.slow
 def test_a_topological_superconductor():
     result = solve(models.p_ip().compile(mc.Cylinder(1), {"mu": -1.5}), chi=16)
     k = np.linspace(0, 2 * np.pi, 200, endpoint=False)
@@ -177,6 +180,7 @@ def test_offsets_and_units_cost_no_precision(factor, offset):
     assert changed.state.entropy() == pytest.approx(plain.state.entropy(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_cell_that_does_not_fit_the_order_is_reported(caplog):
     H = models.square_tv()
     with caplog.at_level(logging.WARNING):
@@ -248,6 +252,7 @@ def test_a_run_cut_short_says_so_and_reports_the_energy_of_its_state():
     assert result.energy_per_site == pytest.approx(measured, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_runs_depend_on_the_seed_and_not_on_threads_or_the_disk(monkeypatch, tmp_path):
     monkeypatch.setattr(workspace, "SMALLEST_SHARED_JOB", 0)
     monkeypatch.setattr(workspace, "SMALLEST_COUNTED_JOB", 0)
@@ -271,6 +276,7 @@ def test_scratch_keeps_one_file_open(monkeypatch, tmp_path):
     assert set(counts) == {1}
 
 
+@pytest.mark.slow
 def test_the_work_of_a_sweep(monkeypatch):
     """Cost, pinned by counting: products per update, and operations against one product of dense blocks."""
     monkeypatch.setattr(workspace, "SMALLEST_COUNTED_JOB", 0)

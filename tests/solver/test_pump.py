@@ -9,6 +9,7 @@ from mpocompiler import models, x, y
 from mpocompiler.solver import Pump, pump
 
 
+@pytest.mark.slow
 def test_the_filled_band_pumps_its_chern_number(tmp_path):
     H, twists = models.hofstadter(), np.linspace(0, 2 * np.pi, 5)
     options = {"filling": "1/3", "chi": 48, "twists": twists, "threads": 1, "checkpoint": tmp_path / "steps"}

@@ -96,6 +96,7 @@ def test_random_models_spell_their_fock_matrix(seed):
         assert abs(add_up(stage, read_in_full) - expected).max() < 1e-12
 
 
+@pytest.mark.slow
 def test_parameters_stay_free_until_the_minimal_stage_takes_the_defaults():
     *free, minimal = stages_of(hofstadter().machine(mc.Cylinder(5)), sites=range(5, 10)).values()
     expected = fock.fock_matrix(hofstadter_terms(0.7, 1.3, 0.4, first_ring=3), 5, 1).toarray()

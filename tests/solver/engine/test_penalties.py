@@ -11,6 +11,7 @@ HALF = {"up": "3/8", "down": "3/8"}
 
 
 # At 48 the bonds are too small for an exact sweep.
+@pytest.mark.slow
 @pytest.mark.parametrize("chi", [64, 48])
 def test_the_t_j_chain(chi):
     result = solve(t_j(1e6, 0.4).compile(mc.Cylinder(1, rings=8, finite=True)), filling=HALF, chi=chi)
@@ -19,6 +20,7 @@ def test_the_t_j_chain(chi):
     assert result.energy == pytest.approx(-4.09581, abs=5e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("V", [1e6, 1e9])
 def test_hard_rods_on_a_finite_chain(V):
     # Ten rods of length 2 on 30 sites move as free fermions on 21. Second order in 1/V adds 8/V.
@@ -27,6 +29,7 @@ def test_hard_rods_on_a_finite_chain(V):
     assert result.energy == pytest.approx(-2 * np.cos(np.pi * np.arange(1, 11) / 22).sum(), abs=1e-6 + 10 / V)
 
 
+@pytest.mark.slow
 def test_hard_rods_on_an_infinite_chain():
     result = solve(spinless_chain(1e6).compile(mc.Cylinder(1)), filling="1/3", chi=24, tol=1e-6)
     assert result.converged
@@ -65,12 +68,14 @@ def test_a_gauge_constraint():
     assert result.energy == pytest.approx(-2 * np.cos(np.pi * np.arange(1, 6) / (sites + 1)).sum(), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_penalty_in_the_mixed_basis_is_flagged():
     mpo = models.square_tv().compile(mc.Cylinder(4, rings=5, finite=True), {"V": 1e6})
     result = solve(mpo, filling="1/5", chi=8, K=0, max_sweeps=12)
     assert 'basis="real"' in result.problems[0]
 
 
+@pytest.mark.slow
 def test_a_weak_field_does_not_set_the_scale():
     plain = spinless_chain(3)
     pinned = mc.Hamiltonian(plain.expr + 1e-9 * (-1) ** x * c.n(x, y))

@@ -29,6 +29,7 @@ def assert_honest(value, error, last, truth):
     assert abs(value - truth) < abs(last - truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

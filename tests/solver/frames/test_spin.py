@@ -123,6 +123,7 @@ def test_doublets_are_found_in_any_order(names, hybridisation, order, spin):
     assert again.energy == pytest.approx(result.energy, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finite", [True, False])
 def test_doublets_that_each_keep_their_own_spin(finite, tmp_path):
     layers = [[mc.Fermion(f"{name}_{spin}") for spin in ("up", "dn")] for name in "ab"]
@@ -244,6 +245,7 @@ def test_runs_with_and_without_spin_agree_as_chi_grows():
     assert large.max() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spin", [0, None])
 def test_a_start_keeps_its_energy(spin):
     mpo, before = hubbard_chain(48, spin)
@@ -251,6 +253,7 @@ def test_a_start_keeps_its_energy(spin):
     assert after.energy_per_site == pytest.approx(before.energy_per_site, abs=2e-6 if spin == 0 else 3e-4)
 
 
+@pytest.mark.slow
 def test_a_singlet_goes_on_in_a_cell_that_is_longer_than_that_of_the_mpo():
     H, options = models.square_hubbard(), {"filling": "1/2", "chi": 16, "spin": 0, "tol": 1e-4}
     first = solve(H.compile(mc.Cylinder(1, rings=4)), **options)
@@ -304,6 +307,7 @@ def test_spinless_orbitals_are_refused():
         solve(hofstadter(3, 1), filling="1/3", chi=8, spin=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [3, 12])
 def test_a_checkpoint_resumes(tmp_path, stop, monkeypatch):
     monkeypatch.setattr(checkpoint, "WRITING_SHARE", 1e9)
@@ -345,6 +349,7 @@ def test_a_pump_moves_both_spins():
     assert abs(found.charge[-1]) == pytest.approx(2, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_scan_over_the_spin_and_the_command_line(tmp_path):
     mpo, matrix = hubbard("square_hubbard", 2, 2, "mixed")
     expected = [exact_energy(matrix, mpo.chain, [("up", "down")], spin, 4) for spin in (0, 1)]

@@ -96,6 +96,7 @@ def test_bad_measurements():
             call()
 
 
+@pytest.mark.slow
 def test_memory_is_estimated_and_stays_flat():
     mpo, options = hofstadter(6, 0.1), {"filling": "1/3", "chi": [32, 64, 128, 256, 400]}
     solve(mpo, **options, K=3, max_sweeps=6)

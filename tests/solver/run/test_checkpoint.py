@@ -63,6 +63,7 @@ def test_a_resumed_run_is_the_uninterrupted_one(finite, tmp_path):
     assert resumed.energy == expected.energy == Result.load(path).energy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rings", [None, 2])
 def test_an_interrupted_search_resumes(rings, tmp_path):
     mpo, path = models.square_tv().compile(mc.Cylinder(2, rings=rings), {"V": 2}), tmp_path / "run.h5"
@@ -82,6 +83,7 @@ def test_an_interrupted_search_resumes(rings, tmp_path):
     assert solve(mpo, **options, checkpoint=path).energy == expected.energy == Result.load(path).energy
 
 
+@pytest.mark.slow
 def test_an_open_cell_and_a_fixed_one_do_not_share_a_checkpoint(tmp_path):
     open_cell, fixed = (
         models.square_tv().compile(mc.Cylinder(2, rings=rings), {"V": 10}) for rings in (None, 1)
@@ -92,6 +94,7 @@ def test_an_open_cell_and_a_fixed_one_do_not_share_a_checkpoint(tmp_path):
             solve(second, filling="1/2", chi=8, checkpoint=tmp_path / message)
 
 
+@pytest.mark.slow
 def test_resuming_in_single_precision(tmp_path):
     mpo, options = hofstadter(4, 1), {"chi": [16, 64, 200], "max_sweeps": 6}
     interrupt(mpo, tmp_path / "run.h5", after=3, **options)
@@ -101,6 +104,7 @@ def test_resuming_in_single_precision(tmp_path):
     assert resumed.energy == solve(mpo, **OPTIONS | options).energy
 
 
+@pytest.mark.slow
 def test_a_finished_run_continues_at_larger_chi(tmp_path):
     mpo, path = hofstadter(4, 1), tmp_path / "run.h5"
     first = solve(mpo, **OPTIONS, checkpoint=path)
@@ -112,6 +116,7 @@ def test_a_finished_run_continues_at_larger_chi(tmp_path):
     assert set(larger.history.chi[len(first.history) :]) == {64}
 
 
+@pytest.mark.slow
 def test_another_runs_checkpoint_is_refused_but_can_start_one(tmp_path):
     path = tmp_path / "run.h5"
     interrupt(hofstadter(4, 1), path, after=4)
@@ -151,6 +156,7 @@ def test_the_same_hamiltonian_in_another_gauge_resumes_from_the_state(tmp_path):
     assert resumed.energy == pytest.approx(-7.6935566141, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
     mpo, path = hofstadter(4, 1), tmp_path / "run.h5"
     interrupt(mpo, path, after=2)

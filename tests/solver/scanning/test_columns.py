@@ -23,6 +23,7 @@ def run(grid, **options):
         return scan(H, LADDER, grid, **{"filling": "1/2", "chi": 16, "executor": executor} | options)
 
 
+@pytest.mark.slow
 def test_columns_and_fidelity_match_exact_diagonalisation(tmp_path):
     grid, output = {"U": [6, 1, 3], "seed": [0, 1]}, tmp_path / "scan.csv"
     run(grid, output=output)

@@ -201,6 +201,7 @@ def test_points_of_format_version_1_are_reused(tmp_path):
     assert (table["status"].tolist(), table["energy"].tolist()) == (["reused"], energies([0.5]))
 
 
+@pytest.mark.slow
 def test_the_command_shows_the_notes_of_its_points(tmp_path):
     line = f"scan square_hubbard --Ly 1 --rings 2 --finite --chi 4 --workers 1 -o {tmp_path / 'scan.csv'}"
     assert "filling=1: Every orbital is occupied" in mpoc(f"{line} --grid filling=1/2,1").out

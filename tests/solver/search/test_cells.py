@@ -97,12 +97,14 @@ def test_a_sector_or_a_start_fixes_the_cell(options):
     assert (result.rings, result.cells) == (5, [])
 
 
+@pytest.mark.slow
 def test_an_order_longer_than_the_filling_asks_for():
     result = solve(spinless_chain(10, 10).compile(mc.Cylinder(1)), filling="2/5", chi=24)
     assert (result.converged, result.rings) == (True, 10)
     assert result.energy_per_site == pytest.approx(0.9212477, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_classical_pattern_names_a_cell_that_no_fermi_sea_does():
     # Only the third neighbours repel, and the first attract, so three full sites follow three empty ones.
     result = solve(spinless_chain(-8, 0, 30).compile(mc.Cylinder(1)), filling="1/2", chi=12)
@@ -122,6 +124,7 @@ def test_a_metal_that_locks_to_a_given_cell_says_so(basis):
     assert float(result.problems[0].split()[3]) == pytest.approx(result.energy_per_site + 0.72952, rel=0.05)
 
 
+@pytest.mark.slow
 def test_phase_separation_is_named():
     hop = -up(x, y).dag * up(x + 1, y) - down(x, y).dag * down(x + 1, y)
     here, there = (up.n(ring, y) + down.n(ring, y) for ring in (x, x + 1))
@@ -133,6 +136,7 @@ def test_phase_separation_is_named():
     assert "rings=" not in " ".join(result.problems)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("V", "separates"), [(-1.5, False), (-2.5, True)])
 def test_the_chain_separates_beyond_its_ferromagnetic_point(V, separates):
     result = solve(spinless_chain(V).compile(mc.Cylinder(1)), filling="1/2", chi=16, tol=1e-5)

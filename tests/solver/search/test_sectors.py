@@ -106,12 +106,14 @@ def test_the_anderson_ring(chi):
     assert result.energy == pytest.approx(-16.14868536, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chi", [16, 24, 32, 48])
 def test_at_a_small_chi_the_true_sector_wins_or_is_named(chi):
     result = solve(anderson_ring(), filling="1/2", chi=chi)
     assert result.K == 0 or any("too close" in note and "K=0" in note for note in result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cylinder", [mc.Cylinder(1, rings=12, finite=True), mc.Cylinder(1)])
 def test_layers_with_equal_bands_polarise(cylinder):
     a, b = mc.Fermion("a"), mc.Fermion("b")

@@ -26,6 +26,7 @@ def test_the_checkerboard():
     assert "wave vector (π, π)" in repr(result)
 
 
+@pytest.mark.slow
 def test_the_solver_and_the_user_get_the_same_pure_state(tmp_path):
     options = {"filling": "1/2", "chi": 16}
     found = solve(T_V.compile(mc.Cylinder(4), {"V": 10}), **options, checkpoint=tmp_path / "run.h5")
@@ -45,6 +46,7 @@ def test_the_solver_and_the_user_get_the_same_pure_state(tmp_path):
     assert larger.converged and nearby.converged and contrast(nearby.state) > 0.48
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("conserve", [None, {"K": None}])
 def test_a_pure_state_uses_all_of_chi(conserve):
     mpo = T_V.compile(mc.Cylinder(2), {"V": 4}, conserve=conserve)
@@ -66,6 +68,7 @@ def test_a_cat_that_the_user_asks_for_is_flagged_with_the_remedy():
     assert pure.state.entropy() == pytest.approx(cat.state.entropy() - np.log(2), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_order_of_period_three():
     hop = -c(x, y).dag * (c(x + 1, y) + c(x, y + 1) + c(x + 1, y - 1))
     repulsion = c.n(x, y) * (c.n(x + 1, y) + c.n(x, y + 1) + c.n(x + 1, y - 1))
@@ -77,6 +80,7 @@ def test_an_order_of_period_three():
     assert "wave vector (2π/3, -2π/3)" in repr(result)
 
 
+@pytest.mark.slow
 def test_a_crystal_pumps_nothing():
     pumped = pump(T_V, mc.Cylinder(2), {"V": 10}, filling="1/2", chi=12, twists=[0, 0.5, 1], threads=1)
     assert pumped.converged.all() and pumped.adiabatic.all()
