@@ -1,29 +1,26 @@
 """The finite state machine of a Hamiltonian on a cylinder, and the passes that lead to its MPO."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
 import sympy as sp
 
+from .derivation import Derivation, apply_pass, rederive
 from .errors import ModelError
-from .geometry.chain import Chain
+from .formula import Formula
 from .geometry.conserving import Conserve, conserving
-from .geometry.cylinder import Cylinder
 from .language.notation import values_text
-from .language.parameters import Params, parse_params, substitute, substitute_in_sums
+from .language.parameters import Params, parse_params
 from .language.terms import Monomial
 from .language.values import parse_tolerance
 from .mpo import MPO, with_charges_of
 from .passes.emit import emit
 from .passes.jordan_wigner import SiteOperator
-from .passes.layout import lay_out
-from .passes.minimize import minimize
-from .passes.network import NO_STRAND, PARTS, Network
-from .passes.rotate import rotate
-from .passes.trim import alive, trim
+from .passes.network import NO_STRAND, PARTS
+from .passes.trim import alive
 from .phrases import counted
 from .progress import reported
 
@@ -33,14 +30,14 @@ if TYPE_CHECKING:
     from .drawing.diagram import Diagram
     from .drawing.explorer.page import Explorer
     from .files.atomic import PathLike
-    from .hamiltonian import Hamiltonian
     from .language.algebra import Expression
 
-_PASSES = {"trim": trim, "to_real": rotate, "minimize": minimize}
+#: The class of the Hamiltonian that made a machine. A type checker learns it from `Hamiltonian.machine`.
+_Hamiltonian = TypeVar("_Hamiltonian", bound=Formula, covariant=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Machine:
+class Machine(Derivation, Generic[_Hamiltonian]):
     """H as the sum of all paths from the state R to the state F. Made by `Hamiltonian.machine`.
 
     Each pass returns a new machine for the same operator. They may come in any order, except that
@@ -53,23 +50,7 @@ class Machine:
         tol: the error that a fit of infinite sums was allowed; None if nothing was fitted.
     """
 
-    hamiltonian: "Hamiltonian"
-    cylinder: Cylinder
-    #: Internal: the states and edges as arrays. `graph` is their public form.
-    network: Network
-    params: Mapping[str, sp.Expr]
-    passes: tuple[str, ...] = ()
-    tol: float | None = None
-
-    @property
-    def chain(self) -> Chain:
-        """The sites and charges."""
-        return self.network.chain
-
-    @property
-    def parameters(self) -> tuple[sp.Symbol, ...]:
-        """The parameters that are still free."""
-        return () if self.params else self.hamiltonian.parameters
+    hamiltonian: _Hamiltonian
 
     @property
     def bond_dims(self) -> list[int]:
@@ -82,31 +63,31 @@ class Machine:
         edges = self.network.edges
         return len(np.unique(edges["left"].astype(np.int64) * len(self.network.states) + edges["right"]))
 
-    def trim(self) -> "Machine":
+    def trim(self) -> Self:
         """Remove the states that lie on no path from R to F."""
-        return self._apply("trim")
+        return apply_pass(self, "trim")
 
-    def to_real(self) -> "Machine":
+    def to_real(self) -> Self:
         """Rotate pairs of exponentials to cos and sin, if H is real in this basis. No bond changes size."""
         if "to_real" in self.passes:
             return self
         if "minimize" in self.passes:  # Minimizing has mixed up the conjugate pairs.
-            return self._rebuild(self.params, ("trim", "to_real", "minimize"))
-        return self._apply("to_real")
+            return rederive(self, self.params, ("trim", "to_real", "minimize"))
+        return apply_pass(self, "to_real")
 
-    def bind(self, params: Params | None = None) -> "Machine":
+    def bind(self, params: Params | None = None) -> Self:
         """Give every parameter a value, from `params` or else from the Hamiltonian's defaults.
 
         Values decide the cell, the charges and whether H is real, so the machine is derived anew and taken
         through the same passes. Terms that vanish lose their states.
         """
         given = parse_params(self.hamiltonian.parameters, params)
-        return self._rebuild(self.hamiltonian.parameter_values({**self.params, **given}), self.passes)
+        return rederive(self, self.hamiltonian.parameter_values({**self.params, **given}), self.passes)
 
-    def minimize(self) -> "Machine":
+    def minimize(self) -> Self:
         """Reduce every bond to 2 + the operator Schmidt rank. The weights become floats."""
         self._require_bound("minimize")
-        return self._apply("minimize")
+        return apply_pass(self, "minimize")
 
     def to_mpo(self, *, conserve: Conserve = None) -> MPO:
         """The MPO with one index for each state. `conserve` is that of `Hamiltonian.compile`."""
@@ -239,16 +220,6 @@ class Machine:
 
         return notebook_html(self)
 
-    def _apply(self, name: str) -> "Machine":
-        with reported(f"Compiling: {name}"):
-            return replace(self, network=_PASSES[name](self.network), passes=(*self.passes, name))
-
-    def _rebuild(self, values: Mapping[str, sp.Expr], passes: tuple[str, ...]) -> "Machine":
-        machine = raw_machine(self.hamiltonian, self.cylinder, self.chain.basis, values, self.tol)
-        for name in passes:
-            machine = machine._apply(name)
-        return machine
-
     def _require_bound(self, action: str) -> None:
         if self.parameters:
             names = ", ".join(map(str, self.parameters))
@@ -283,13 +254,3 @@ def finish(minimal: Machine, conserve: Conserve, tol: object) -> MPO:
         smaller = mpo.compress(left)
         mpo = smaller if not mpo.error or smaller.nnz < 0.8 * mpo.nnz else mpo
     return mpo if conserve is None else with_charges_of(conserving(mpo.chain, conserve), mpo)
-
-
-@reported("Compiling: build")
-def raw_machine(
-    H: "Hamiltonian", cylinder: Cylinder, basis: str, params: Mapping[str, sp.Expr], tol: float | None = None
-) -> Machine:
-    """The machine before any pass, with exact values for all parameters or for none."""
-    products, sums = substitute(H.expr.products, params), substitute_in_sums(H.expr.sums, params)
-    network = lay_out(products, sums, H.orbitals, cylinder, basis, tol)
-    return Machine(H, cylinder, network, params, tol=tol if network.error else None)

@@ -40,19 +40,29 @@ def arguments(function):
     return str(inspect.Signature([each.replace(annotation=each.empty) for each in given]))
 
 
+def lineage(cls):
+    """A class and its bases in this package, whose members it promises too."""
+    return [each for each in cls.__mro__ if each.__module__.startswith("mpocompiler.")]
+
+
+def attributes_of(cls):
+    return {name for each in lineage(cls) for name in vars(each)}
+
+
 def data_of(cls):
     if dataclasses.is_dataclass(cls):
         names = [field.name for field in dataclasses.fields(cls)]
     elif issubclass(cls, tuple):
         names = cls._fields
     else:
-        names = re.findall(r"self\.(\w+)(?=(?:, self\.\w+)? = )", inspect.getsource(cls))
+        source = "".join(map(inspect.getsource, lineage(cls)))
+        names = re.findall(r"self\.(\w+)(?=(?:, self\.\w+)? = )", source)
     return [name for name in dict.fromkeys(names) if name[0] != "_" and name not in INTERNAL.get(cls, ())]
 
 
 def members_of(cls):
     kinds = property | cached_property
-    members = {name: getattr(cls, name) for name in vars(cls) if name[0] != "_"}
+    members = {name: getattr(cls, name) for name in attributes_of(cls) if name[0] != "_"}
     return {name: each for name, each in members.items() if callable(each) or isinstance(each, kinds)}
 
 
@@ -63,7 +73,7 @@ def python_interface():
             yield from (f"{name}.{field}" for field in data_of(value))
             for member, each in members_of(value).items():
                 yield f"{name}.{member}{arguments(each) if callable(each) else ''}"
-            for special in filter(SPECIAL.fullmatch, vars(value)):
+            for special in filter(SPECIAL.fullmatch, attributes_of(value)):
                 yield f"{name}.{special}{arguments(getattr(value, special))}"
     yield "mpocompiler.__version__"
 

@@ -1,4 +1,4 @@
-"""What a picture shows, free of any geometry, and the files that it can become."""
+"""A picture as the user gets it, and the files that it can become."""
 
 import os
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import ModelError
 from ..files.atomic import PathLike, atomic_write
-from .elements import Edge, Node, Note
+from .elements import Picture
 
 if TYPE_CHECKING:
     import graphviz
@@ -16,20 +16,11 @@ FORMATS = ("svg", "png", "pdf", "dot")
 
 
 @dataclass(frozen=True, repr=False)
-class Diagram:
+class Diagram(Picture):
     """A picture of a machine. Made by `Machine.draw`; it displays itself in a notebook.
 
     `title` is its first line. The other fields are internal.
     """
-
-    title: str
-    nodes: tuple[Node, ...]
-    edges: tuple[Edge, ...]
-    #: The heading between each column and the next.
-    headings: tuple[str, ...]
-    notes: tuple[Note, ...]
-    #: The rows of a matrix to show below, with its own headings in the first row and column.
-    table: tuple[tuple[str, ...], ...] = ()
 
     def render(self, format: str) -> bytes:
         """The content of an "svg", "png", "pdf" or "dot" file. Equal diagrams give equal bytes."""

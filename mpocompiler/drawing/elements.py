@@ -1,5 +1,6 @@
-"""The parts of a diagram."""
+"""What a picture shows, free of any geometry."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 
@@ -30,3 +31,17 @@ class Note(NamedTuple):
 
     text: str
     colour: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    """All that a renderer is given."""
+
+    title: str
+    nodes: tuple[Node, ...]
+    edges: tuple[Edge, ...]
+    #: The heading between each column and the next.
+    headings: tuple[str, ...]
+    notes: tuple[Note, ...]
+    #: The rows of a matrix to show below, with its own headings in the first row and column.
+    table: tuple[tuple[str, ...], ...] = ()

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from ..derivation import Derivation
 from ..language import notation
 from ..language.names import visible
 from ..language.terms import Term, x
@@ -24,9 +24,6 @@ from . import colours
 from .elements import Node
 from .weights import FLAT, Wave, WeightWriter, join_sum
 
-if TYPE_CHECKING:
-    from ..machine import Machine
-
 #: A longer weight gets a name, and is written out in the legend.
 MAX_WEIGHT_LENGTH = 36
 _LETTERS = [letter for letter in string.ascii_uppercase if letter not in "FIKLNR"]
@@ -39,7 +36,7 @@ class Labels:
     Terms get their letters as they are met. With `fixed_letters`, a term has the same one at every stage.
     """
 
-    def __init__(self, machine: "Machine", *, fixed_letters: bool = False) -> None:
+    def __init__(self, machine: Derivation, *, fixed_letters: bool = False) -> None:
         self.network, self.chain = machine.network, machine.chain
         self.minimal = "minimize" in machine.passes
         self.rotated = "to_real" in machine.passes

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
+from ..derivation import Derivation
 from ..errors import ModelError
 from ..language.algebra import Expression, require_summed
 from ..language.notation import monomial_text
@@ -16,11 +16,8 @@ from ..passes.network import NO_STRAND
 from ..ranges.bridge import Role
 from ..ranges.rays import rays_of
 
-if TYPE_CHECKING:
-    from ..machine import Machine
 
-
-def strands_of(machine: "Machine", term: object) -> np.ndarray:
+def strands_of(machine: Derivation, term: object) -> np.ndarray:
     """For each strand, whether it belongs to `term`. A last entry, for R and F, is always true."""
     parts = term if isinstance(term, list | tuple) and term else [term]
     shown = np.zeros(len(machine.network.strands) + 1, bool)
@@ -32,7 +29,7 @@ def strands_of(machine: "Machine", term: object) -> np.ndarray:
     return shown
 
 
-def strands_of_each(machine: "Machine", parts: Sequence[object]) -> Iterator[list[int]]:
+def strands_of_each(machine: Derivation, parts: Sequence[object]) -> Iterator[list[int]]:
     """The strands of each part of H, which is an expression or an index into `listed`."""
     Ly, owners = machine.chain.Ly, defaultdict(list)
     for number, strand in enumerate(machine.network.strands):
@@ -51,7 +48,7 @@ def strands_of_each(machine: "Machine", parts: Sequence[object]) -> Iterator[lis
         yield sorted({owner for key in keys for owner in owners[key]})
 
 
-def listed(machine: "Machine") -> list[Term]:
+def listed(machine: Derivation) -> list[Term]:
     """What an index refers to: `H.terms`, and after them the infinite sums."""
     return [*machine.hamiltonian.terms, *(series.term for series in machine.hamiltonian.expr.sums)]
 
@@ -68,7 +65,7 @@ def _monomials(sums: Sequence[Series], Ly: int, rings: int) -> Iterator[tuple[Mo
             )
 
 
-def _expression(machine: "Machine", part: object) -> Expression:
+def _expression(machine: Derivation, part: object) -> Expression:
     terms, sums = machine.hamiltonian.terms, machine.hamiltonian.expr.sums
     if isinstance(part, Expression):
         require_summed(part)
@@ -82,7 +79,7 @@ def _expression(machine: "Machine", part: object) -> Expression:
     raise ModelError(f"There is no term={part!r}. {_choices(machine)}")
 
 
-def _choices(machine: "Machine") -> str:
+def _choices(machine: Derivation) -> str:
     terms = listed(machine)
     names = "; ".join(f"{index}: {monomial_text(term)}" for index, term in enumerate(terms[:30]))
     return f"Give an expression from H, or an index into H.terms ({names}{'; …' * (len(terms) > 30)})."

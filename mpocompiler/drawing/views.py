@@ -1,10 +1,10 @@
 """Turn the options of `Machine.draw` into a diagram."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..derivation import Derivation, rederive
 from ..errors import ModelError
 from ..language.names import visible
 from ..ranges.bridge import Role
@@ -20,14 +20,11 @@ from .table import tabulate
 from .terms import strands_of
 from .window import parse_window, select, select_paths, unroll
 
-if TYPE_CHECKING:
-    from ..machine import Machine
-
 _STAGES = {"minimize": "minimal", "to_real": "rotated", "trim": "trimmed"}
 
 
 def view(
-    machine: "Machine",
+    machine: Derivation,
     *,
     sites: Iterable[int] | None = None,
     term: object = None,
@@ -87,7 +84,7 @@ def view(
     return Diagram(caption, tuple(nodes), tuple(edges), tuple(headings), tuple(notes), table)
 
 
-def notebook_svg(machine: "Machine") -> str:
+def notebook_svg(machine: Derivation) -> str:
     """The whole cell if it can be read, and otherwise the message that says what to draw instead."""
     try:
         diagram = view(machine)
@@ -96,7 +93,7 @@ def notebook_svg(machine: "Machine") -> str:
     return diagram.render("svg").decode()
 
 
-def stage_of(machine: "Machine") -> str:
+def stage_of(machine: Derivation) -> str:
     """The furthest stage that a machine has reached. A rotation that changed nothing does not count."""
     applied = set(machine.passes)
     if any(strand.role is Role.COMPLEX for strand in machine.network.strands):
@@ -104,7 +101,7 @@ def stage_of(machine: "Machine") -> str:
     return next((stage for name, stage in _STAGES.items() if name in applied), "raw")
 
 
-def _title(machine: "Machine", coarse: bool, partial: bool) -> str:
+def _title(machine: Derivation, coarse: bool, partial: bool) -> str:
     chain = machine.chain
     remarks = [
         f"{chain.basis} basis",
@@ -115,5 +112,6 @@ def _title(machine: "Machine", coarse: bool, partial: bool) -> str:
     return f"{stage_of(machine).capitalize()} machine: {', '.join(remarks)}"
 
 
-def _before_minimizing(machine: "Machine") -> "Machine":
-    return machine._rebuild(machine.params, ("trim", "to_real") if "to_real" in machine.passes else ("trim",))
+def _before_minimizing(machine: Derivation) -> Derivation:
+    passes = ("trim", "to_real") if "to_real" in machine.passes else ("trim",)
+    return rederive(machine, machine.params, passes)

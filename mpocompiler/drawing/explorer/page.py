@@ -9,10 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from string import Template
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ...derivation import Derivation
 from ...errors import ModelError
 from ...files.atomic import PathLike, atomic_write
 from ...language.names import visible
@@ -27,9 +28,6 @@ from ..views import stage_of
 from ..window import parse_window
 from .sheet import Sheet
 from .stages import Stage, stages
-
-if TYPE_CHECKING:
-    from ...machine import Machine
 
 #: The edges of all stages together.
 MAX_PAGE_EDGES = 500_000
@@ -72,7 +70,7 @@ class Explorer:
 
 
 def explore(
-    machine: "Machine",
+    machine: Derivation,
     *,
     sites: Iterable[int] | None = None,
     term: object = None,
@@ -102,7 +100,7 @@ def explore(
     return Explorer(caption, _fill_in(caption, content))
 
 
-def notebook_html(machine: "Machine") -> str | None:
+def notebook_html(machine: Derivation) -> str | None:
     """The page for a machine that is too large for a picture, unless it is too large for a page too."""
     with suppress(TooLarge):
         if len(machine.network.edges) > MAX_EDGES:

@@ -5,10 +5,11 @@ distinct `Entry` of an edge is written once, and the columns refer to them by nu
 """
 
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...derivation import Derivation
 from ...language.names import visible
 from ...passes.network import EDGE, NO_STRAND
 from ...passes.trim import alive
@@ -16,9 +17,6 @@ from ...phrases import assignments
 from ...symbolic.sites import weight_on
 from ..labels import Labels
 from ..window import passes_on
-
-if TYPE_CHECKING:
-    from ...machine import Machine
 
 _COLOURS = "The charges set a state's fill, and K its outline. Grey ones lie on no path."
 
@@ -47,7 +45,7 @@ class Entry(NamedTuple):
 class Sheet:
     """The bonds and sites of a window. An edge names its ends by their positions on the two bonds."""
 
-    def __init__(self, machine: "Machine", window: range) -> None:
+    def __init__(self, machine: Derivation, window: range) -> None:
         self.network, self.window = machine.network, window
         self.labels = Labels(machine, fixed_letters=True)
         self._in_full = cache(self.labels.writer.in_full)

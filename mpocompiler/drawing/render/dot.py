@@ -1,20 +1,18 @@
-"""A diagram as a Graphviz graph, for those who want to lay it out or restyle it themselves."""
+"""A picture as a Graphviz graph, for those who want to lay it out or restyle it themselves."""
 
 from collections import defaultdict
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import graphviz
 
-if TYPE_CHECKING:
-    from ..diagram import Diagram
+from ..elements import Picture
 
 FONT = "DejaVu Sans"
 
 
-def to_graphviz(diagram: "Diagram") -> graphviz.Digraph:
+def to_graphviz(picture: Picture) -> graphviz.Digraph:
     """A digraph in which each column is a rank, held in its order by invisible edges."""
-    caption = _label(diagram.title, *map("   ".join, diagram.table), *(note.text for note in diagram.notes))
+    caption = _label(picture.title, *map("   ".join, picture.table), *(note.text for note in picture.notes))
     graph = graphviz.Digraph(
         "machine",
         graph_attr={"rankdir": "LR", "fontname": FONT, "label": caption},
@@ -22,7 +20,7 @@ def to_graphviz(diagram: "Diagram") -> graphviz.Digraph:
         edge_attr={"fontname": FONT},
     )
     columns = defaultdict(list)
-    for index, node in enumerate(diagram.nodes):
+    for index, node in enumerate(picture.nodes):
         columns[node.column].append(f"s{index}")
         graph.node(
             f"s{index}", _label(*node.label), fillcolor=node.fill, color=node.outline, fontcolor=node.ink
@@ -31,7 +29,7 @@ def to_graphviz(diagram: "Diagram") -> graphviz.Digraph:
         with graph.subgraph(graph_attr={"rank": "same"}, edge_attr={"style": "invis"}) as rank:
             rank.node(names[0])
             rank.edges(pairwise(names))
-    for edge in diagram.edges:
+    for edge in picture.edges:
         graph.edge(
             f"s{edge.left}",
             f"s{edge.right}",
@@ -39,7 +37,7 @@ def to_graphviz(diagram: "Diagram") -> graphviz.Digraph:
             color=edge.colour,
             fontcolor=edge.colour,
             penwidth="2" if edge.bold else None,
-            minlen=str(diagram.nodes[edge.right].column - diagram.nodes[edge.left].column),
+            minlen=str(picture.nodes[edge.right].column - picture.nodes[edge.left].column),
         )
     return graph
 

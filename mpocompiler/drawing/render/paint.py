@@ -1,4 +1,4 @@
-"""Render a diagram with matplotlib, in the font that it ships, so that nothing else need be installed."""
+"""Render a picture with matplotlib, in the font that it ships, so that nothing else need be installed."""
 
 import io
 import math
@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import matplotlib as mpl
 import matplotlib.path
@@ -16,10 +15,8 @@ from matplotlib.ft2font import FT2Font, LoadFlags
 from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon
 from matplotlib.transforms import Affine2D
 
+from ..elements import Picture
 from .placement import ARROW, NODE_HEIGHT, Curve, Page
-
-if TYPE_CHECKING:
-    from ..diagram import Diagram
 
 DPI = 144
 MAX_PIXELS = 40_000_000
@@ -35,11 +32,11 @@ _STYLE = {
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
-def paint(diagram: "Diagram", format: str) -> bytes:
+def paint(picture: Picture, format: str) -> bytes:
     """The content of an "svg", "png" or "pdf" file."""
     with mpl.style.context(["default", _STYLE]), warnings.catch_warnings(), io.BytesIO() as content:
         # The viewer of an SVG file brings its own fonts for the characters that ours lacks.
-        figure = to_figure(diagram, spell=str if format == "svg" else _within_font)
+        figure = to_figure(picture, spell=str if format == "svg" else _within_font)
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         width, height = figure.get_size_inches()
         dpi = min(DPI, math.sqrt(MAX_PIXELS / (width * height)), MAX_SIDE / max(width, height))
@@ -47,9 +44,9 @@ def paint(diagram: "Diagram", format: str) -> bytes:
         return content.getvalue()
 
 
-def to_figure(diagram: "Diagram", spell: Callable[[str], str] = str) -> Figure:
-    """The diagram on a figure of its own size, with every text passed through `spell`."""
-    page = Page(diagram, lambda text, size: size * sum(map(_advance, spell(text))))
+def to_figure(picture: Picture, spell: Callable[[str], str] = str) -> Figure:
+    """The picture on a figure of its own size, with every text passed through `spell`."""
+    page = Page(picture, lambda text, size: size * sum(map(_advance, spell(text))))
     figure = Figure(figsize=(page.width / 72, page.height / 72))
     points = Affine2D().scale(1 / page.width, -1 / page.height).translate(0, 1) + figure.transFigure
     for curve in sorted(page.curves, key=lambda curve: curve.bold):

@@ -1,4 +1,4 @@
-"""Place a diagram on the page, in points and with y downwards.
+"""Place a picture on the page, in points and with y downwards.
 
 Columns of nodes alternate with columns of edge labels. An edge runs level through each column that it meets,
 at a height of its own, and bends only in between. So no edge crosses a label, and no two labels touch:
@@ -12,13 +12,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from itertools import accumulate, pairwise
 from statistics import fmean
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from .. import colours
-from ..elements import Edge, Node
-
-if TYPE_CHECKING:
-    from ..diagram import Diagram
+from ..elements import Edge, Node, Picture
 
 TITLE_SIZE, LABEL_SIZE, NOTE_SIZE, SMALL_SIZE = 13.0, 11.0, 10.0, 8.5
 NODE_HEIGHT = 28.0
@@ -67,22 +64,22 @@ class Curve(NamedTuple):
 
 
 class Page:
-    """A diagram with its geometry. `boxes` are in the order of the nodes."""
+    """A picture with its geometry. `boxes` are in the order of the nodes."""
 
-    def __init__(self, diagram: "Diagram", measure: Measure) -> None:
+    def __init__(self, picture: Picture, measure: Measure) -> None:
         self.texts: list[Text] = []
         self.boxes: list[Box] = []
         self.curves: list[Curve] = []
         self.width, self.height = 2 * MARGIN, MARGIN
         self._measure = measure
-        self._add_line(diagram.title, TITLE_SIZE, colours.INK)
+        self._add_line(picture.title, TITLE_SIZE, colours.INK)
         self.height += 6
-        if diagram.nodes:
-            self._add_graph(diagram)
-        if diagram.table:
-            self._add_table(diagram.table)
+        if picture.nodes:
+            self._add_graph(picture)
+        if picture.table:
+            self._add_table(picture.table)
         letters = int(max(self.width, NOTE_WIDTH) / (0.53 * NOTE_SIZE))
-        for text, colour in diagram.notes:
+        for text, colour in picture.notes:
             for line in textwrap.wrap(text, letters, subsequent_indent="    "):
                 self._add_line(line, NOTE_SIZE, colour)
         self.height += MARGIN
@@ -93,14 +90,14 @@ class Page:
             self.width = max(self.width, self._measure(text, size) + 2 * MARGIN)
             self.height += LINE_HEIGHT
 
-    def _add_graph(self, diagram: "Diagram") -> None:
-        nodes, edges = diagram.nodes, diagram.edges
-        top = self.height + LINE_HEIGHT * max(len(heading.splitlines()) for heading in diagram.headings)
+    def _add_graph(self, picture: Picture) -> None:
+        nodes, edges = picture.nodes, picture.edges
+        top = self.height + LINE_HEIGHT * max(len(heading.splitlines()) for heading in picture.headings)
         heights, tracks = _in_stacks(nodes, edges) if nodes[0].row is None else _in_rows(nodes, edges)
         tracks = [[top + height for height in track] for track in tracks]
-        spans = self._spans(diagram, tracks)
+        spans = self._spans(picture, tracks)
 
-        for column, heading in enumerate(diagram.headings):
+        for column, heading in enumerate(picture.headings):
             for index, line in enumerate(heading.splitlines()):
                 place = fmean(spans[2 * column + 1]), self.height + 6 + 12 * index
                 self.texts.append(Text(*place, line, SMALL_SIZE, colours.QUIET))
@@ -116,19 +113,19 @@ class Page:
         self.width = max(self.width, spans[-1][1] + MARGIN)
         self.height = max(top + max(heights), *map(max, tracks)) + NODE_HEIGHT
 
-    def _spans(self, diagram: "Diagram", tracks: list[list[float]]) -> list[Point]:
+    def _spans(self, picture: Picture, tracks: list[list[float]]) -> list[Point]:
         """Where each layer starts and ends. Nodes are in the even layers, and labels in the odd ones."""
-        widths = [0.0] * (2 * len(diagram.headings) + 1)
+        widths = [0.0] * (2 * len(picture.headings) + 1)
         drops = widths.copy()
-        for node in diagram.nodes:
+        for node in picture.nodes:
             widths[2 * node.column] = max(widths[2 * node.column], self._node_width(node))
-        for edge, track in zip(diagram.edges, tracks, strict=True):
-            first = 2 * diagram.nodes[edge.left].column
+        for edge, track in zip(picture.edges, tracks, strict=True):
+            first = 2 * picture.nodes[edge.left].column
             layer = first + (edge.left != edge.right)
             widths[layer] = max(widths[layer], self._measure(edge.label, LABEL_SIZE) + 8)
             for layer, (start, end) in enumerate(pairwise(track), first):
                 drops[layer] = max(drops[layer], abs(end - start))
-        for column, heading in enumerate(diagram.headings):
+        for column, heading in enumerate(picture.headings):
             lines = (self._measure(line, SMALL_SIZE) - 50 for line in heading.splitlines())
             widths[2 * column + 1] = max([widths[2 * column + 1], *lines])
         # Steep edges get more room to bend, so that they stay apart.
