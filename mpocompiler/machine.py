@@ -17,8 +17,7 @@ from .language.parameters import Params, parse_params
 from .language.terms import Monomial
 from .language.values import parse_tolerance
 from .mpo import MPO, with_charges_of
-from .passes.emit import emit
-from .passes.jordan_wigner import SiteOperator
+from .passes.emit import emit, summands
 from .passes.network import NO_STRAND, PARTS
 from .passes.trim import alive
 from .phrases import counted
@@ -93,7 +92,8 @@ class Machine(Derivation, Generic[_Hamiltonian]):
         """The MPO with one index for each state. `conserve` is that of `Hamiltonian.compile`."""
         self._require_bound("to_mpo")
         mpo = emit(self.network, str(self.hamiltonian.expr), values_text(self.params))
-        mpo = replace(mpo, open_cell=not self.cylinder.finite and self.cylinder.rings is None)
+        is_open = not self.cylinder.finite and self.cylinder.rings is None
+        mpo = replace(mpo, open_cell=is_open, summands=summands(self.hamiltonian.expr))
         return mpo if conserve is None else with_charges_of(conserving(mpo.chain, conserve), mpo)
 
     def matrix(self, site: int) -> sp.ImmutableMatrix:
@@ -191,12 +191,12 @@ class Machine(Derivation, Generic[_Hamiltonian]):
         for layer in network.layers:
             for state in layer.tolist():
                 graph.add_node(nodes[state], alive=bool(on_path[state]), **self._describe(state))
-        for left, right, operator, weight, strand in network.edges.tolist():
+        for edge, (left, right, _, weight, strand) in enumerate(network.edges.tolist()):
             graph.add_edge(
                 nodes[left],
                 nodes[right],
                 site=nodes[left][0],
-                operator=SiteOperator(operator).label,
+                operator=network.operator_name(edge),
                 weight=network.weights[weight].exact,
                 term=self._monomial(strand),
             )

@@ -1,5 +1,6 @@
 """The compiled Hamiltonian: a sparse matrix product operator with charges on its bonds."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,13 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .errors import ModelError
-from .geometry.chain import Chain, Site, charges_text, summary
+from .geometry.chain import Chain, Site, charges_text, summary, type_at
 from .geometry.conserving import relabelled
 
 if TYPE_CHECKING:
     from scipy import sparse
-
-    from .files.atomic import PathLike
 
 
 class Entries(NamedTuple):
@@ -30,6 +29,17 @@ class Entries(NamedTuple):
     def of(cls, tensor: np.ndarray) -> "Entries":
         """The entries of a dense tensor."""
         return cls._make([*np.nonzero(tensor), tensor[tensor != 0]])
+
+
+class Summand(NamedTuple):
+    """One product of H as it was written, so that an error can name it.
+
+    Each of `operators` is an orbital, and the rest of the operator in a form that can only be compared.
+    """
+
+    text: str
+    coefficient: str
+    operators: tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +69,8 @@ class MPO:
     params: Mapping[str, str] = field(default_factory=dict)
     open_cell: bool = False
     error: float = 0.0
+    #: Internal: the terms of `model`. They are not saved.
+    summands: tuple[Summand, ...] = ()
 
     @property
     def sites(self) -> tuple[Site, ...]:
@@ -102,8 +114,9 @@ class MPO:
     def tensor(self, i: int) -> np.ndarray:
         """The dense tensor of site `i`, with legs (left, right, out, in)."""
         i = range(len(self.entries))[i]
-        site = self.entries[i]
-        dense = np.zeros((len(self.bond_charges[i]), len(self.bond_charges[i + 1]), 2, 2), self.dtype)
+        site, states = self.entries[i], type_at(self.chain, i).dimension
+        left, right = map(len, self.bond_charges[i : i + 2])
+        dense = np.zeros((left, right, states, states), self.dtype)
         dense[site.left, site.right, site.bra, site.ket] = site.value
         return dense
 
@@ -163,7 +176,9 @@ class MPO:
         self._require_finite("to_openfermion()")
         return to_openfermion(self)
 
-    def to_itensor(self, path: "PathLike", name: str = "H", *, charges: Sequence[str] | None = None) -> None:
+    def to_itensor(
+        self, path: str | os.PathLike[str], name: str = "H", *, charges: Sequence[str] | None = None
+    ) -> None:
         """Write a finite cylinder as an HDF5 file, which ITensorMPS.jl opens with `read(file, name, MPO)`.
 
         The tensors are block-sparse in the `charges` named here, by default all. Those that follow from the
@@ -174,14 +189,14 @@ class MPO:
         self._require_finite("to_itensor()")
         to_itensor(self, path, name, charges)
 
-    def save(self, path: "PathLike") -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
         """Write HDF5 (`.h5`, `.hdf5`) or JSON (`.json`). If that fails, an earlier file stays whole."""
         from .files.mpos import save
 
         save(self, path)
 
     @classmethod
-    def load(cls, path: "PathLike") -> "MPO":
+    def load(cls, path: str | os.PathLike[str]) -> "MPO":
         """Read and validate a file that `save` wrote. Its content, not its name, tells the format."""
         from .files.mpos import load
 

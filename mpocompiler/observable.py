@@ -11,6 +11,7 @@ import sympy as sp
 from .errors import ModelError
 from .geometry.chain import Chain, find_orbital
 from .geometry.period import check_ring_closes, find_period
+from .geometry.site_type import FERMION
 from .language.algebra import as_expression
 from .language.limits import check_size, check_term
 from .language.notation import monomial_text
@@ -137,7 +138,11 @@ def _check(term: Term, chain: Chain) -> None:
         names = ", ".join(map(str, symbols))
         raise ModelError(f"The coefficient of {monomial_text(term)} contains {names}. Put in numbers.")
     for operator in term.operators:
-        find_orbital(chain, operator.orbital)
+        if (kind := chain.site_types[find_orbital(chain, operator.orbital)]) != FERMION:
+            raise ModelError(
+                f"{monomial_text(term)} takes {operator.orbital} for a fermion, but it is a {kind.name} "
+                "site. Measure its occupation in the basis of the state, as `density` does in the real one."
+            )
 
 
 def _check_fixed(term: Term, chain: Chain) -> None:

@@ -25,3 +25,9 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     """The lines of a table."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def added(summands: Iterable[str]) -> str:
+    """Text such as "a - b + c", from "a", "-b" and "c"."""
+    signed = (f"- {each[1:]}" if each.startswith("-") else f"+ {each}" for each in summands)
+    return " ".join(signed).removeprefix("+ ")

@@ -19,6 +19,7 @@ from .search.bounds import Bounds
 from .search.contest import SHAKES, Contest
 from .search.lineup import Lineup
 from .search.mean_field import MeanField
+from .search.products import ProductLineup
 from .states.accuracy import chi_error, on_the_basis
 from .states.order import Order, hidden_order, purified
 from .states.result import Result, as_records
@@ -36,16 +37,16 @@ class Solve:
         self.task, self.checkpoint, self.on_sweep, self.runs = task, checkpoint, on_sweep, Runs(task)
 
     @cached_property
-    def field(self) -> MeanField:
-        mpo = self.task.shortest
-        return MeanField(mpo, occupancy(mpo.chain, self.task.filling))
+    def field(self) -> MeanField | None:
+        task, mpo = self.task, self.task.shortest
+        return MeanField(mpo, occupancy(mpo.chain, task.filling)) if task.has_monomials else None
 
     @cached_property
     def bounds(self) -> Bounds | None:
         """None where they say nothing: a sector of the user's choice need not hold the ground state."""
         task = self.task
         chosen = {"K", "N", "parity"} & set(task.chosen) or (task.spin and task.mpo.chain.finite)
-        if chosen or task.others or not self.field.terms.complete:
+        if chosen or task.others or not (self.field and self.field.terms.complete):
             return None
         return Bounds(self.field, self.runs.shortest.unit, self.runs.constant)
 
@@ -90,7 +91,8 @@ class Solve:
         history = run.log.history
         run.log.chosen, run.log.open = task.chosen, task.open
         run.aim(history[-1].chi if history else run.states if task.start else 0)
-        if not (history or task.start or task.fixed or task.options.schedule) and self.field.is_insulator:
+        is_free = not (history or task.start or task.fixed or task.options.schedule)
+        if is_free and self.field and self.field.is_insulator:
             run.log.first = len(run.log.ramp)  # The ramp stands in for a search, whose sweeps do not count.
         if self.checkpoint and history:
             self.checkpoint.write(run)
@@ -108,7 +110,7 @@ class Solve:
         if max(start.bond_dims) == 1 or self.task.others:
             run.log.shake = SHAKES["pattern"]
         if self.task.is_small:
-            run.solve_exactly(self.on_sweep)
+            run.solve_exactly(self.task.half_states, self.on_sweep)
         return run
 
     def _from_contest(self, saved: Saved) -> Run:
@@ -116,7 +118,8 @@ class Solve:
         cells = [
             rings for rings in task.cells if rings <= task.rings or footprint(task, rings, task.dtype) < room
         ]
-        contest = Contest(self.runs, Lineup(task, self.field, cells, self.runs.shortest.stiffness > 1))
+        field, stiff = self.field, self.runs.shortest.stiffness > 1
+        contest = Contest(self.runs, Lineup(task, field, cells, stiff) if field else ProductLineup(task))
         if saved.contest:
             contest.restore(*saved.contest)
         return contest.hold(self.on_sweep, self._save_contest)
@@ -127,7 +130,7 @@ class Solve:
 
     def _objections(self, state: State, energy: float, discarded: float) -> list[str]:
         chain, cell = state.chain, self.runs.shortest
-        is_exact = chain.finite and self.task.options.chi >= 2 ** (len(chain.sites) // 2)
+        is_exact = chain.finite and self.task.options.chi >= self.task.half_states
         # A run that such penalties have frozen discards nothing, so the very stiff are doubted in any case.
         if cell.penalties_move and not is_exact and (discarded + 1e-8) * cell.stiffness > 1e-4:
             return [notes.on_moving_penalties(chain, cell.stiffness)]
@@ -148,7 +151,8 @@ class Solve:
 
     def _on_the_search(self, log: Log, settled: bool) -> Iterator[str]:
         """Why the choice of the cell needed no contest, or remains in doubt."""
-        field = self.field
+        if not (field := self.field):
+            return
         if log.open is None:
             yield notes.ON_AN_OLD_RUN
         elif field.is_insulator and 0 < sum(field.numbers.values()) < len(field.chain.sites):
@@ -180,7 +184,7 @@ class Solve:
         if self.bounds and not problems:
             remarks += self.bounds.remarks(energy)
         error = chi_error(state, task.options.chi, log.history[-1].truncation, run.cell.unit)
-        remarks += on_the_basis(state, error / run.cell.unit)
+        remarks += on_the_basis(state, error / run.cell.unit) if task.has_monomials else ()
         return Result(
             energy=energy_per_site * state.chain.rings * state.chain.Ly,
             energy_per_site=energy_per_site,

@@ -1,8 +1,10 @@
 """Single values as people give them. Plain ones are read without importing sympy."""
 
 import os
-from numbers import Integral
+from fractions import Fraction
+from numbers import Integral, Rational
 from pathlib import Path
+from typing import Any
 
 from ..errors import ModelError
 
@@ -20,6 +22,15 @@ def whole_number(value: object, name: str, minimum: int | None = None) -> int:
     if minimum is not None and number < minimum:
         raise ModelError(f"{name} must be at least {minimum}, not {number}.")
     return number
+
+
+def real_number(value: object, name: str) -> Any:
+    """`value` as a Fraction, or else as an exact sympy number, from anything that a person might type."""
+    if isinstance(value, Rational) and not isinstance(value, bool):
+        return Fraction(int(value.numerator), int(value.denominator))
+    from ..language.values import parse_real
+
+    return parse_real(value, name)
 
 
 def path_option(value: object, name: str) -> str:

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -124,36 +123,21 @@ def pump(
         mpo = H.compile(twisted, params, basis=basis, **keyword(conserve, mpo_tol))
         if "N" not in mpo.charges:
             raise ModelError("H has pairing, so there is no conserved charge to pump. Set the pairing to 0.")
-        result = idmrg(mpo, filling=filling, chi=chi, checkpoint=_step_file(checkpoint, number), **options)
+        path = (folder := checkpoint_folder(checkpoint)) and folder / f"twist-{number:03d}.h5"
+        result = idmrg(mpo, filling=filling, chi=chi, checkpoint=path, **options)
         state, error = result.state, max(error, mpo.error)
         if before is None:
             origin, chi, settings = state.left_charge(), result.options["chi"], result.options
-        overlap, adiabatic = (1.0, True) if before is None else _compare(before, state)
-        charge = state.left_charge() - origin
+        charge, link = state.left_charge() - origin, _compare(before, state) if before else (1.0, True)
         steps.append(
-            (
-                twisted.twist,
-                charge,
-                result.energy_per_site,
-                state.entropy(),
-                overlap,
-                adiabatic,
-                result.converged,
-            )
+            (twisted.twist, charge, result.energy_per_site, state.entropy(), *link, result.converged)
         )
         if on_step:
             on_step(twisted.twist, charge, result)
         options["initial"] = before = state
-    arrays = dict(zip(_ARRAYS, map(np.array, zip(*steps, strict=True)), strict=True))
-    return Pump(
-        **arrays,
-        model=result.model,
-        params=result.params,
-        options=settings,
-        version=result.version,
-        last=result,
-        mpo_error=error,
-    )
+    fields: dict[str, Any] = dict(zip(_ARRAYS, map(np.array, zip(*steps, strict=True)), strict=True))
+    fields |= {name: getattr(result, name) for name in _RECORDS} | {"options": settings}
+    return Pump(**fields, last=result, mpo_error=error)
 
 
 def _compare(before: State, after: State) -> tuple[float, bool]:
@@ -168,8 +152,3 @@ def _compare(before: State, after: State) -> tuple[float, bool]:
             after.chain.twist,
         )
     return overlap, adiabatic
-
-
-def _step_file(checkpoint: PathLike | None, step: int) -> Path | None:
-    folder = checkpoint_folder(checkpoint)
-    return folder and folder / f"twist-{step:03d}.h5"

@@ -10,9 +10,8 @@ from .course import Solve
 from .inputs import path_option
 from .request.filling import FillingLike
 from .request.footprint import require_room
-from .request.initial import Initial
+from .request.initial import Initial, Others
 from .request.options import TOL, Chi
-from .request.orthogonal import Others
 from .request.spin import SpinLike
 from .request.task import Request, Task
 from .run.checkpoint import Checkpoint

@@ -21,6 +21,8 @@ from mpocompiler.cli import app
 RECORD = FIXTURES / "interface.txt"
 #: The fields that docs/architecture.md sets apart.
 INTERNAL = {
+    mc.Chain: {"site_types"},
+    mc.MPO: {"summands"},
     mc.Machine: {"network"},
     mc.solver.State: {"tensors"},
     mc.Diagram: {"nodes", "edges", "headings", "notes", "table"},

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..geometry.chain import require_fermions
 from ..memory import require_memory
 from ..mpo import MPO, Entries
 from .canonical import ByTrack, balanced, norm_bound
@@ -29,6 +30,7 @@ Sizes = list[dict[Track, int]]
 def compress(mpo: MPO, tol: float) -> MPO:
     """See `MPO.compress`."""
     chain, dims = mpo.chain, np.array(mpo.bond_dims)
+    require_fermions(chain, "Compression")
     require_memory(
         int(10 * mpo.dtype.itemsize * dims @ dims), "Compressing this MPO", "Use a smaller cylinder."
     )

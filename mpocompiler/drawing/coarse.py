@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..passes.jordan_wigner import SiteOperator
 from ..passes.network import NO_STRAND, Network
 from ..passes.trim import alive
 from ..ranges.bridge import Role
@@ -65,7 +64,7 @@ def fold(
         )
         if not (on_path[left[selected]] & on_path[right[selected]]).any():
             colour = colours.DEAD
-        label = labels.entry(weight or "w", SPIN_NAMES[SiteOperator(operator[first])])
+        label = labels.entry(weight or "w", SPIN_NAMES[network.operator_name(chosen[first])])
         edges.append(Edge(number[family[left[first]]], number[family[right[first]]], label, colour))
         if weight is None and (remark := "w is a weight that varies in some other way.") not in remarks:
             remarks.append(remark)

@@ -9,11 +9,11 @@ from itertools import chain
 import sympy as sp
 
 from ..derivation import Derivation
+from ..geometry.chain import type_at
 from ..language import notation
 from ..language.names import visible
 from ..language.terms import Term, x
 from ..language.weight import shortest, unit_root
-from ..passes.jordan_wigner import SiteOperator
 from ..passes.network import NO_STRAND, PARTS
 from ..ranges.bridge import Role
 from ..symbolic.coefficients import split, tidy
@@ -113,7 +113,7 @@ class Labels:
             divisor=wave.at(self.writer.angle),
             factor=wave.text(self.writer.alpha),
         )
-        return self.entry(weight, SPIN_NAMES[SiteOperator(self.network.edges["operator"][edge])])
+        return self.entry(weight, SPIN_NAMES[self.network.operator_name(edge)])
 
     def entry(self, weight: str, operator: str) -> str:
         """A weight in front of an operator."""
@@ -179,7 +179,8 @@ class Labels:
     def totals(self, paths: Paths) -> Iterator[str]:
         """What the paths of a string add up to, for the spin operators and for the fermions."""
         power = self._power(len(paths.factors))
-        spins = " ".join(SPIN_NAMES[each] + _subscript(site) for site, each in paths.operators.items())
+        names = {site: type_at(self.network.chain, site).names[i] for site, i in paths.operators.items()}
+        spins = " ".join(SPIN_NAMES[name] + _subscript(site) for site, name in names.items())
         fermions = " ".join(("c†" if dagger else "c") + _subscript(site) for site, dagger in paths.factors)
         weight, coefficient = (
             self.writer.write(each, power=power) for each in (paths.weight, paths.coefficient)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ModelError
-from ..passes.jordan_wigner import SiteOperator
+from ..geometry.site_type import IDENTITY, STRING
 from ..passes.network import Network
 from ..passes.trim import alive
 from ..symbolic.paths import Paths
@@ -116,7 +116,7 @@ def unroll(
 
 def passes_on(network: Network, edge: int) -> bool:
     """Whether an edge places none of its term's operators."""
-    return network.edges["operator"][edge] in (SiteOperator.IDENTITY, SiteOperator.STRING)
+    return network.edges["operator"][edge] in (IDENTITY, STRING)
 
 
 def _is_on(paths: Paths, network: Network, site: int, edge: int) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.chain import types_of
 from ..installed import import_extra
 from ..memory import require_memory
 from ..mpo import MPO
@@ -12,7 +13,8 @@ from ..mpo import MPO
 
 def to_numpy(mpo: MPO) -> list[np.ndarray]:
     """See `MPO.to_numpy`."""
-    elements = sum(4 * len(left) * len(right) for left, right in pairwise(mpo.bond_charges))
+    sites = zip(types_of(mpo.chain), pairwise(mpo.bond_charges), strict=True)
+    elements = sum(site.dimension**2 * len(left) * len(right) for site, (left, right) in sites)
     require_memory(
         elements * mpo.dtype.itemsize,
         "The dense form of this MPO",

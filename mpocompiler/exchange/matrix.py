@@ -4,11 +4,13 @@ The two halves of the chain are multiplied out separately. Each is only about th
 in size, so the memory that their product needs is known before any of it is spent.
 """
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ..geometry.chain import types_of
 from ..memory import require_memory
 from ..mpo import MPO
 
@@ -26,15 +28,20 @@ class _Half(NamedTuple):
 
 def to_matrix(mpo: MPO) -> sparse.csr_array:
     """See `MPO.to_matrix`."""
-    length = len(mpo.sites)
-    _require_room(mpo, 2**length)
+    length, size = len(mpo.sites), _states(mpo, range(len(mpo.sites)))
+    _require_room(mpo, size)
     left = _multiply_out(mpo, range(length // 2), rightwards=True)
     right = _multiply_out(mpo, range(length - 1, length // 2 - 1, -1), rightwards=False)
     _require_room(mpo, int(_count_by_state(left) @ _count_by_state(right)))
     product = (left.weights @ right.weights.T).tocoo()
     bras = left.bras[product.row] + right.bras[product.col]
     kets = left.kets[product.row] + right.kets[product.col]
-    return sparse.csr_array((product.data, (bras, kets)), shape=(2**length, 2**length), dtype=mpo.dtype)
+    return sparse.csr_array((product.data, (bras, kets)), shape=(size, size), dtype=mpo.dtype)
+
+
+def _states(mpo: MPO, sites: range) -> int:
+    """The number of states that these sites have together."""
+    return prod(site.dimension for site in types_of(mpo.chain)[sites.start : sites.stop])
 
 
 def _multiply_out(mpo: MPO, sites: range, *, rightwards: bool) -> _Half:
@@ -43,23 +50,24 @@ def _multiply_out(mpo: MPO, sites: range, *, rightwards: bool) -> _Half:
     start, complete = (0, -1) if rightwards else (-1, 0)
     boundary = np.zeros((1, len(mpo.bond_charges[start])))
     boundary[0, start] = 1
-    origin = np.zeros(1, np.int32 if length < 31 else np.int64)
+    origin = np.zeros(1, np.int32 if _states(mpo, range(length)) < 2**31 else np.int64)
     half = _Half(origin, origin, sparse.csr_array(boundary))
-    for done, site in enumerate(sites, start=1):
+    for site in sites:
         tensor = mpo.tensor(site) if rightwards else mpo.tensor(site).swapaxes(0, 1)
-        half = _append(half, tensor, bit=1 << (length - 1 - site))
+        before, after = _states(mpo, range(site)), _states(mpo, range(site + 1, length))
+        half = _append(half, tensor, stride=after)
         # Terms that are already complete recur for every occupation of the other sites.
-        _require_room(mpo, int(_count_by_state(half)[complete]) << (length - done))
+        _require_room(mpo, int(_count_by_state(half)[complete]) * (after if rightwards else before))
     return half
 
 
-def _append(half: _Half, tensor: np.ndarray, bit: int) -> _Half:
+def _append(half: _Half, tensor: np.ndarray, stride: int) -> _Half:
     bras, kets, blocks = [], [], []
-    for bra, ket in np.ndindex(2, 2):
+    for bra, ket in np.ndindex(tensor.shape[2:]):
         block = half.weights @ sparse.csr_array(tensor[:, :, bra, ket])
         alive = np.flatnonzero(np.diff(block.indptr))
-        bras.append(half.bras[alive] + bra * bit)
-        kets.append(half.kets[alive] + ket * bit)
+        bras.append(half.bras[alive] + bra * stride)
+        kets.append(half.kets[alive] + ket * stride)
         blocks.append(block[alive])
     return _Half(np.concatenate(bras), np.concatenate(kets), sparse.vstack(blocks, format="csr"))
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..geometry.chain import require_fermions
 from ..memory import require_memory
 from ..mpo import MPO
 from .horizon import Horizon, Strings, Table
@@ -30,6 +31,7 @@ def monomials(mpo: MPO, longest: int | None = None, faint: bool = False) -> Mono
     Those of an MPO that loops are listed only up to a `Horizon`, as are those of any inexact one unless the
     `faint` ones are asked for.
     """
+    require_fermions(mpo.chain, "Listing the terms of an MPO")
     horizon = Horizon(mpo) if mpo.loops or (mpo.error and not faint) else None
     size, complete, site = len(mpo.sites), True, 0
     begun: Strings = {(): (np.zeros((1, 0), int), np.eye(1, mpo.bond_dims[0]))}

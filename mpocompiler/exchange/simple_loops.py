@@ -20,7 +20,7 @@ def with_simple_loops(mpo: MPO) -> list[np.ndarray] | None:
     for members in _knots(mpo):
         following = [*members[1:], members[0]]
         blocks = [tensor[np.ix_(*ends)] for tensor, *ends in zip(tensors, members, following, strict=True)]
-        if not all(np.array_equal(block, block[:, :, :1, :1] * np.eye(2)) for block in blocks):
+        if not all(np.array_equal(block, block[:, :, :1, :1] * np.eye(block.shape[3])) for block in blocks):
             return None
         if (found := _eigenbases([block[:, :, 0, 0] for block in blocks])) is None:
             return None
@@ -32,7 +32,9 @@ def with_simple_loops(mpo: MPO) -> list[np.ndarray] | None:
             tensor[:, columns] = np.einsum("abst,bc->acst", tensor[:, columns], inverse)
             # The same again, but with exact zeros.
             diagonal = np.eye(len(factors[site]), len(columns)) * factors[site][:, None]
-            tensor[np.ix_(rows[: len(diagonal)], columns)] = np.multiply.outer(diagonal, np.eye(2))
+            tensor[np.ix_(rows[: len(diagonal)], columns)] = np.multiply.outer(
+                diagonal, np.eye(tensor.shape[3])
+            )
     return tensors
 
 

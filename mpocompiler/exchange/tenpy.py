@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.chain import Chain, Site
+from ..geometry.chain import Chain, parity_charge, state_charges, type_at
+from ..geometry.site_type import FERMION
 from ..installed import import_extra
 from ..mpo import MPO, Entries
 from .simple_loops import with_simple_loops
@@ -71,7 +72,7 @@ def _lattice(tenpy: Any, chain: Chain, charge_info: Any) -> Any:
     shift = {orbital: index / (2 * len(chain.orbitals)) for index, orbital in enumerate(chain.orbitals)}
     return tenpy.Lattice(
         [int(chain.rings)],
-        [_site(tenpy, site, charge_info) for site in ring],
+        [_site(tenpy, chain, site, charge_info) for site in range(len(ring))],
         bc="open" if chain.finite else "periodic",
         bc_MPS="finite" if chain.finite else "infinite",
         basis=[[1.0, 0.0]],
@@ -79,12 +80,19 @@ def _lattice(tenpy: Any, chain: Chain, charge_info: Any) -> Any:
     )
 
 
-def _site(tenpy: Any, site: Site, charge_info: Any) -> Any:
-    fermion = tenpy.FermionSite(conserve=None)
-    charges = charge_info.make_valid([[0] * len(site.charge), site.charge])
-    fermion.change_charge(tenpy.LegCharge.from_qflat(charge_info, charges))
+def _site(tenpy: Any, chain: Chain, index: int, charge_info: Any) -> Any:
+    """TeNPy's own site for a fermion. Any other has the operators of its type, under their names."""
+    kind = type_at(chain, index)
+    leg = tenpy.LegCharge.from_qflat(charge_info, charge_info.make_valid(state_charges(chain)[index]))
+    if kind == FERMION:
+        site = tenpy.FermionSite(conserve=None)
+        site.change_charge(leg)
+    else:
+        site = tenpy.Site(leg, JW=kind.operator("Z"), sort_charge=False)
+        for name in kind.names[2:]:
+            matrix = kind.operator(name)
+            site.add_op(name, matrix, need_JW=bool(matrix[np.outer(kind.string, kind.string) < 0].any()))
     # With this TeNPy can apply a single creation operator to a state.
-    counter = next((name for name in charge_info.names if name in ("N", "parity")), None)
-    if counter is not None:
-        fermion.charge_to_JW_parity = np.array([int(name == counter) for name in charge_info.names])
-    return fermion
+    if counter := parity_charge(chain):
+        site.charge_to_JW_parity = np.array([int(name == counter) for name in charge_info.names])
+    return site

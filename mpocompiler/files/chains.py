@@ -6,8 +6,9 @@ from dataclasses import asdict
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
-from ..geometry.chain import BASES, Chain
-from .hdf5 import restore_attributes, store_attributes
+from ..geometry.chain import BASES, Chain, has_only_fermions
+from ..geometry.site_type import FERMION, SiteType
+from .hdf5 import restore_attributes, restore_json, store_attributes, store_json
 from .reading import as_integer
 
 if TYPE_CHECKING:
@@ -15,18 +16,26 @@ if TYPE_CHECKING:
 
 
 def store_chain(group: "h5py.Group", chain: Chain) -> None:
-    """Store a chain as the attributes of a new subgroup "chain"."""
-    store_attributes(group.create_group("chain"), chain_to_dict(chain))
+    """Store a chain as the attributes of a new subgroup "chain", and its site types as JSON in there."""
+    fields, own = chain_to_dict(chain), group.create_group("chain")
+    if "site_types" in fields:
+        store_json(own, "site_types", fields.pop("site_types"))
+    store_attributes(own, fields)
 
 
 def restore_chain(group: "h5py.Group") -> Chain:
     """The validated chain that `store_chain` put in `group`."""
-    return chain_from_dict(restore_attributes(group["chain"]))
+    own = group["chain"]
+    types = restore_json(own, "site_types") if "site_types" in own else []
+    return chain_from_dict(restore_attributes(own) | {"site_types": types})
 
 
 def chain_to_dict(chain: Chain) -> dict[str, Any]:
-    """The fields of a chain, as JSON values."""
-    return json.loads(json.dumps(asdict(chain), default=lambda number: number.item()))
+    """The fields of a chain, as JSON values. One of fermions alone needs no `site_types`."""
+    fields = asdict(chain) | {"site_types": list(map(_type_to_dict, chain.site_types))}
+    if has_only_fermions(chain):
+        del fields["site_types"]
+    return json.loads(json.dumps(fields, default=lambda number: number.item()))
 
 
 def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
@@ -44,6 +53,7 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
         orbital_charges=tuple(
             tuple(as_integer(value, "orbital_charges") for value in row) for row in fields["orbital_charges"]
         ),
+        site_types=tuple(map(_type_from_dict, fields.get("site_types", ()))),
     )
     count = len(chain.charges)
     momentum_modulus = dict(zip(chain.charges, chain.moduli, strict=False)).get("K", 1)
@@ -53,6 +63,9 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
         "order must hold each of 0 … Ly-1 once": len(chain.order) == chain.Ly
         and sorted(chain.order) == list(range(chain.Ly)),
         "orbitals must not be empty": bool(chain.orbitals),
+        "site_types must have one type for each orbital, with one kind of quanta": (
+            [len(each.quanta[0]) for each in chain.site_types] == [1] * len(chain.orbitals)
+        ),
         "moduli must have one value for each charge": len(chain.moduli) == count,
         "the modulus of K must divide Ly": momentum_modulus > 0 and chain.Ly % momentum_modulus == 0,
         "orbital_charges must have one row for each orbital and one column for each charge": (
@@ -63,6 +76,23 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
         if not holds:
             raise ValueError(rule)
     return chain
+
+
+def _type_to_dict(site: SiteType) -> dict[str, Any] | None:
+    """None for a fermion. "1" and "Z" follow from the rest."""
+    if site == FERMION:
+        return None
+    operators = list(zip(site.names, site.matrices, strict=True))[2:]
+    return {"name": site.name, "quanta": site.quanta, "parities": site.parities, "operators": operators}
+
+
+def _type_from_dict(fields: Mapping[str, Any] | None) -> SiteType:
+    if fields is None:
+        return FERMION
+    [name] = _as_names([fields["name"]], "the name of a site type")
+    _as_names([label for label, _ in fields["operators"]], "the operators of a site type")
+    quanta = [[as_integer(count, "quanta") for count in row] for row in fields["quanta"]]
+    return SiteType.of(name, quanta, fields["parities"], dict(fields["operators"]))
 
 
 def _as_real(value: Any, name: str) -> float:

@@ -26,10 +26,11 @@ from .text import read_json, write_json
 from .validation import validate
 
 KIND = "MPO"
-VERSION = 3
+VERSION = 4
 CONVENTIONS = (
     "Indices start at 0. Each entry is W[site][left, right, bra, ket] = real + i imag; other elements are 0. "
-    "A site's states are (empty, occupied). On every bond state 0 is R and the last state is F, and H is the "
+    "A site's states are (empty, occupied), or else those that chain/site_types lists for its orbital. "
+    "On every bond state 0 is R and the last state is F, and H is the "
     "sum of all paths from R to F. Jordan-Wigner strings lie to the left and are already in W. Bond i is "
     "left of site i, and its states carry the charge created to their left; modulus 0 marks a U(1) charge. "
     "In the mixed basis a site's label is k, with c(x,y) = Ly^(-1/2) sum_k exp(2 pi i k y / Ly) c(x,k). "

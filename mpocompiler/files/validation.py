@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..geometry.chain import state_charges, type_at
 from ..mpo import MPO, Entries
 
 #: The largest imaginary part of an energy, relative to the sum of the sizes of its terms.
@@ -14,12 +15,11 @@ def validate(mpo: MPO) -> None:
         raise ValueError("the last bond of an infinite cell must equal the first")
     if any(charges[[0, -1]].any() for charges in mpo.bond_charges):
         raise ValueError("the states R and F must carry no charge")
-    for site, entries in enumerate(mpo.entries):
+    for site, (entries, own) in enumerate(zip(mpo.entries, state_charges(mpo.chain), strict=True)):
         left, right = mpo.bond_charges[site : site + 2]
-        _check_indices(site, entries, (len(left), len(right), 2, 2))
-        _check_identities(site, entries, len(left), len(right))
-        created = np.outer(entries.bra - entries.ket, mpo.sites[site].charge)
-        excess = left[entries.left] + created - right[entries.right]
+        _check_indices(site, entries, (len(left), len(right), len(own), len(own)))
+        _check_identities(site, entries, len(left), len(right), len(own))
+        excess = left[entries.left] + own[entries.bra] - own[entries.ket] - right[entries.right]
         for name, modulus, column in zip(mpo.charges, mpo.chain.moduli, excess.T, strict=True):
             if np.any(column % modulus if modulus else column):
                 raise ValueError(f"an entry of site {site} does not conserve {name}")
@@ -35,7 +35,7 @@ def _check_indices(site: int, entries: Entries, shape: tuple[int, ...]) -> None:
         raise ValueError(f"site {site} lists an entry twice")
 
 
-def _check_identities(site: int, entries: Entries, left_size: int, right_size: int) -> None:
+def _check_identities(site: int, entries: Entries, left_size: int, right_size: int, states: int) -> None:
     for rule, chosen, ends in (
         ("only the identity on R may lead to R", entries.right == 0, (0, 0)),
         (
@@ -45,13 +45,13 @@ def _check_identities(site: int, entries: Entries, left_size: int, right_size: i
         ),
     ):
         found = set(zip(*(column[chosen].tolist() for column in entries), strict=True))
-        if found != {(*ends, 0, 0, 1), (*ends, 1, 1, 1)}:
+        if found != {(*ends, state, state, 1) for state in range(states)}:
             raise ValueError(f"on site {site}, {rule}")
 
 
 def _check_loops_decay(mpo: MPO) -> None:
     """A loop that does not, in the empty or the full state, gives terms of any range the same strength."""
-    for occupation in (0, 1) if mpo.loops else ():
+    for occupation in (0, -1) if mpo.loops else ():
         lap = np.eye(mpo.bond_dims[0] - 2)
         for site in range(len(mpo.sites)):
             lap = lap @ mpo.tensor(site)[1:-1, 1:-1, occupation, occupation]
@@ -67,13 +67,15 @@ def _check_hermitian(mpo: MPO) -> None:
     length = len(mpo.sites)
     margin = 0 if mpo.chain.finite else _longest_term(mpo) * length
     # A low density keeps the strings across a ring from damping their terms.
-    patch = np.random.default_rng(0).normal(size=(margin + length, 2)) @ [1, 1j]
-    amplitudes = np.pad(patch / np.sqrt(4 * mpo.chain.ring_size), margin)
-    states = np.column_stack([np.ones_like(amplitudes), amplitudes]) / np.hypot(1, abs(amplitudes))[:, None]
+    most = max(each.dimension for each in mpo.chain.site_types)
+    patch = np.random.default_rng(0).normal(size=(margin + length, most - 1, 2)) @ [1, 1j]
+    amplitudes = np.pad(patch / np.sqrt(4 * mpo.chain.ring_size), ((margin, margin), (0, 0)))
 
     energy = np.eye(1, mpo.bond_dims[0], dtype=complex)[0]
     size = energy.real.copy()
-    for position, state in enumerate(states):
+    for position, excited in enumerate(amplitudes):
+        state = np.append(1, excited[: type_at(mpo.chain, position).dimension - 1])
+        state /= np.linalg.norm(state)
         if position == margin:
             energy[-1] = 0  # What the left end has added so far lacks the terms that begin beyond it.
         entries = mpo.entries[position % length]

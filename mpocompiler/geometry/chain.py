@@ -1,23 +1,23 @@
 """How the orbitals of a cylinder lie along the one-dimensional chain, and the charges they carry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from ..errors import ModelError
 from ..phrases import counted, did_you_mean
-
-if TYPE_CHECKING:
-    import numpy as np
+from .site_type import FERMION, SiteType
 
 BASES = ("mixed", "real")
 
 
 class Site(NamedTuple):
-    """One two-state site (empty, occupied) of the chain: an `orbital`, by name, on a `ring`.
+    """One site of the chain: an `orbital`, by name, on a `ring`.
 
     `label` is the momentum k in the mixed basis, and the coordinate y in the real one. `charge` is what
-    occupying the site adds to each of the chain's charges.
+    a particle on the site adds to each of the chain's charges.
     """
 
     ring: int
@@ -48,6 +48,11 @@ class Chain:
     charges: tuple[str, ...]
     moduli: tuple[int, ...]
     orbital_charges: tuple[tuple[int, ...], ...]
+    #: Internal: the states and operators of each orbital. By default all are modes of fermions.
+    site_types: tuple[SiteType, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "site_types", self.site_types or (FERMION,) * len(self.orbitals))
 
     @property
     def ring_size(self) -> int:
@@ -81,9 +86,64 @@ class Chain:
         )
 
 
-def is_odd(chain: Chain, charges: "np.ndarray") -> "np.ndarray":
+def reduced(charges: np.ndarray, moduli: np.ndarray) -> np.ndarray:
+    """`charges` with every one that has a modulus brought into 0 … modulus-1."""
+    return np.ascontiguousarray(np.where(moduli > 0, charges % np.maximum(moduli, 1), charges))
+
+
+def types_by_orbital(chain: Chain) -> dict[str, SiteType]:
+    """The type of the sites of each orbital, by name."""
+    return dict(zip(chain.orbitals, chain.site_types, strict=True))
+
+
+def types_of(chain: Chain) -> tuple[SiteType, ...]:
+    """The type of each site, in chain order."""
+    return chain.site_types * (chain.rings * chain.Ly)
+
+
+def type_at(chain: Chain, site: int) -> SiteType:
+    """The type of one site, which may lie in any cell."""
+    return chain.site_types[site % len(chain.orbitals)]
+
+
+def state_charges(chain: Chain) -> list[np.ndarray]:
+    """For each site, the charges of its states as rows."""
+    ring, moduli = enumerate(chain.sites[: chain.ring_size]), np.array(chain.moduli, np.int64)
+    return [reduced(type_at(chain, i).charges(site.charge), moduli) for i, site in ring] * chain.rings
+
+
+def has_only_fermions(chain: Chain) -> bool:
+    """Whether every site is one mode of fermions, so that any operator is a sum of products of c† and c."""
+    return all(each == FERMION for each in chain.site_types)
+
+
+def require_fermions(chain: Chain, what: str) -> None:
+    """Raise ModelError unless `has_only_fermions`, saying `what` needs that."""
+    for orbital, kind in types_by_orbital(chain).items():
+        if kind != FERMION:
+            raise ModelError(
+                f"{what} needs fermions on every site, but {orbital} is a {kind.name} site. Do without it, "
+                "or write the model in fermions."
+            )
+
+
+def parity_charge(chain: Chain) -> str | None:
+    """The first charge that is odd in just the states with an odd number of fermions; None if none is."""
+    parities = np.concatenate([each.parities for each in chain.site_types])
+    table = np.concatenate([*map(SiteType.charges, chain.site_types, chain.orbital_charges)])
+    for name, modulus, column in zip(chain.charges, chain.moduli, table.T, strict=True):
+        if parities.any() and modulus % 2 == 0 and np.array_equal(column % 2, parities):
+            return name
+    return None
+
+
+def is_odd(chain: Chain, charges: np.ndarray) -> np.ndarray:
     """For each row of `charges`, whether it belongs to an odd number of fermions."""
-    return charges[:, chain.charges.index("parity" if "parity" in chain.charges else "N")] % 2 == 1
+    if name := parity_charge(chain):
+        return charges[:, chain.charges.index(name)] % 2 == 1
+    if any(any(each.parities) for each in chain.site_types):
+        raise ModelError("No charge of this chain counts its fermions. Give it the charge N or parity.")
+    return np.zeros(len(charges), bool)
 
 
 def require_basis(basis: object) -> None:

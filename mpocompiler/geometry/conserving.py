@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..phrases import did_you_mean
-from .chain import Chain, charges_text
+from .chain import Chain, charges_text, parity_charge, reduced
 
 Conserve = str | Iterable[str] | Mapping[str, int | bool | None] | None
 
@@ -29,7 +29,7 @@ def conserving(chain: Chain, conserve: Conserve) -> Chain:
     moduli = others | {name: have.get(name, 2) if value is None else value for name, value in wanted.items()}
     kept = {name: moduli[name] for name in have if moduli.get(name, 1) != 1}
     # The signs of fermions rest on the number or the parity, so one of them always stays.
-    if "N" not in kept:
+    if (counter := parity_charge(chain)) and counter not in kept:
         numbers = {name: 0 for name, modulus in kept.items() if not modulus}
         kept = numbers | {"parity": 2} | {name: kept[name] for name in kept.keys() & {"K"}}
     lower = replace(chain, charges=tuple(kept), moduli=tuple(kept.values()))
@@ -53,9 +53,8 @@ def lowers(lower: Chain, chain: Chain) -> bool:
 
 def relabelled(charges: np.ndarray, chain: Chain, lower: Chain) -> np.ndarray:
     """Rows of charges of `chain`, as those of a chain that `lowers` it."""
-    columns = [chain.charges.index(name if name in chain.charges else "N") for name in lower.charges]
-    picked, moduli = charges[:, columns], np.array(lower.moduli)
-    return np.ascontiguousarray(np.where(moduli, picked % np.maximum(moduli, 1), picked))
+    names = (name if name in chain.charges else parity_charge(chain) for name in lower.charges)
+    return reduced(charges[:, list(map(chain.charges.index, names))], np.array(lower.moduli))
 
 
 def moduli_in(conserve: Conserve) -> dict[str, int | None]:

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..geometry.chain import Chain, Site
+from ..geometry.chain import Chain, Site, types_by_orbital
+from ..geometry.site_type import IDENTITY, STRING
 from ..language.terms import Monomial, translate
 from ..language.weight import ONE, Weight
 from ..ranges.bridge import Bridge
-from .jordan_wigner import SiteOperator, moves
+from .jordan_wigner import moves, odd_operators
 from .network import count_bonds
 from .strands import Strand
 
@@ -31,7 +32,7 @@ class State(NamedTuple):
 
 
 #: The state that an edge leads to (None for F), its operator and its weight.
-Step = tuple[State | None, SiteOperator, Weight]
+Step = tuple[State | None, int, Weight]
 
 
 class Crossing:
@@ -45,8 +46,9 @@ class Crossing:
         (first, *_), (second, *others) = bridge.firsts, bridge.seconds
         pairs = [(each, second) for each in bridge.firsts] + [(first, each) for each in others]
         self.strands = [Strand(a + translate(b, 1, 0, None), {}, bridge.role, loops=True) for a, b in pairs]
-        self._opened = (1 << len(first)) - 1
-        self._passing = SiteOperator.STRING if len(first) % 2 else SiteOperator.IDENTITY
+        self._opened, self._types = (1 << len(first)) - 1, types_by_orbital(chain)
+        self._odd = [odd_operators(strand.operators, self._types) for strand in self.strands]
+        self._passing = STRING if (self._odd[0] & self._opened).bit_count() % 2 else IDENTITY
 
     def wires(self, ring: int) -> list[State]:
         """The states that enter a ring, as far as they lead anywhere."""
@@ -101,15 +103,14 @@ class Crossing:
             elif not self.mixed or after.memory == 0:
                 yield None, operator, sign * weight * self._norm(2 - count)
 
-    def _place(
-        self, state: State, due: range, site: Site, last: bool
-    ) -> Iterator[tuple[State, SiteOperator, Weight]]:
+    def _place(self, state: State, due: range, site: Site, last: bool) -> Iterator[tuple[State, int, Weight]]:
         """Each way to go on with the operators `due`, which belong to one lattice site of this ring."""
         operators = self.strands[state.strand].operators
         here = [index for index in due if operators[index].orbital == site.orbital]
         reachable = self.mixed or state.memory == site.label
         last_chance = site.label == (self.chain.order[-1] if self.mixed else state.memory)
-        for move in moves(operators, state.placed, here if reachable else []):
+        odd, kind = self._odd[state.strand], self._types[site.orbital]
+        for move in moves(operators, odd, state.placed, here if reachable else [], kind):
             overdue = last_chance and not all(move.placed >> index & 1 for index in here)
             begun = move.placed >> due.start
             if begun and not overdue and not (last and move.placed.bit_count() < due.stop):
@@ -135,7 +136,7 @@ def _root(Ly: int, half_powers: int) -> Weight:
 
 def trace(
     crossing: Crossing,
-) -> tuple[list[tuple[int, State]], list[tuple[int, int, int, SiteOperator, Weight, int]]]:
+) -> tuple[list[tuple[int, State]], list[tuple[int, int, int, int, Weight, int]]]:
     """The states as (bond, state), and the edges as (site, left, right, operator, weight, strand).
 
     The ends of an edge index those states, where -1 stands for R on its left and for F on its right.

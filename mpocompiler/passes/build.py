@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.chain import Chain
+from ..geometry.chain import Chain, types_by_orbital
+from ..geometry.site_type import IDENTITY
 from ..language.precision import precisely
 from ..language.weight import ONE, ZERO, Weight, phase
 from ..progress import tracked
 from ..ranges.bridge import Bridge
 from . import fourier
 from .bridges import Crossing, trace
-from .jordan_wigner import Move, SiteOperator, moves
+from .jordan_wigner import Move, moves, odd_operators
 from .network import EDGE, NO_STRAND, STATE, Network, count_bonds, records
 from .strands import Strand
 
@@ -115,16 +116,18 @@ def _trace(strand: Strand, chain: Chain) -> _Pattern:
     """Follow a strand from site to site, trying every placement of its operators."""
     operators = strand.operators
     if not operators:
-        edge = [0, _READY, _FINAL, SiteOperator.IDENTITY, 0]
+        edge = [0, _READY, _FINAL, IDENTITY, 0]
         return _Pattern(np.zeros((0, 3), int), np.array([edge]), [(1, 0, 0)])
-    complete = (1 << len(operators)) - 1
+    complete, types = (1 << len(operators)) - 1, types_by_orbital(chain)
+    odd = odd_operators(operators, types)
     endings = {memory for closing in strand.closing.values() for memory in closing}
 
     @cache
     def options(placed: int, ring: int, orbital: str, last_chance: bool) -> list[Move]:
         here = [index for index, each in enumerate(operators) if (each.dx, each.orbital) == (ring, orbital)]
         due = sum(1 << index for index in here) if last_chance else 0
-        return [move for move in moves(operators, placed, here) if move.placed & due == due]
+        possible = moves(operators, odd, placed, here, types[orbital])
+        return [move for move in possible if move.placed & due == due]
 
     def in_momentum_space(placed: int, momentum: int, move: Move, k: int) -> tuple[int, int] | None:
         step = 0

@@ -1,14 +1,18 @@
 """Write a machine out as an MPO, rounding to floats only now."""
 
 from collections.abc import Mapping
+from decimal import Decimal
+from functools import cache
 
 import numpy as np
 
 from ..errors import ModelError
+from ..geometry.site_type import SiteType
+from ..language import notation
+from ..language.algebra import Expression
 from ..language.precision import Number, clean, precisely
-from ..mpo import MPO, Entries
+from ..mpo import MPO, Entries, Summand
 from .elimination import accumulate
-from .jordan_wigner import SiteOperator
 from .network import Network
 
 
@@ -18,12 +22,12 @@ def emit(network: Network, model: str, params: Mapping[str, str]) -> MPO:
     n_sites = len(network.chain.sites)
     tensors: list[dict[tuple[int, int, int, int], Number]] = [{} for _ in range(n_sites)]
     bonds, positions = network.states["bond"].tolist(), network.positions.tolist()
-    elements = [operator.elements for operator in SiteOperator]
+    elements = [_elements(kind) for kind in network.chain.site_types]
     for left, right, operator, weight, _ in network.edges.tolist():
         value = network.weights[weight].value
-        for bra, ket, sign in elements[operator]:
+        for bra, ket, element in elements[bonds[left] % len(elements)][operator]:
             index = positions[left], positions[right], bra, ket
-            accumulate(tensors[bonds[left]], index, value if sign > 0 else -value, network.noise)
+            accumulate(tensors[bonds[left]], index, value * element, network.noise)
 
     indices = [sorted(tensor) for tensor in tensors]
     values = [
@@ -39,3 +43,22 @@ def emit(network: Network, model: str, params: Mapping[str, str]) -> MPO:
     )
     charges = tuple(network.charges[network.layers[bond % network.n_bonds]] for bond in range(n_sites + 1))
     return MPO(network.chain, entries, charges, model, dict(params), error=network.error)
+
+
+def summands(expr: Expression) -> tuple[Summand, ...]:
+    """The products and infinite sums of `expr` as plain text, which needs no sympy to be read."""
+    written = [(term, notation.text([term])) for term in expr.products]
+    written += [(series.term, notation.text((), [series])) for series in expr.sums]
+    printed = cache(str)
+    return tuple(
+        Summand(text, printed(weight), tuple((name, repr((*anchor, *rest))) for name, *rest in operators))
+        for (weight, operators, *anchor), text in written
+    )
+
+
+def _elements(site: SiteType) -> list[list[tuple[int, int, Decimal]]]:
+    """The non-zero (bra, ket, value) of each operator."""
+    return [
+        [(bra, ket, Decimal(value)) for (bra, ket), value in np.ndenumerate(matrix) if value]
+        for matrix in site.matrices
+    ]

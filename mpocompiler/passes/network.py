@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.chain import Chain
+from ..geometry.chain import Chain, type_at
 from ..language.weight import Weight
 from .strands import Strand
 
@@ -16,7 +16,7 @@ from .strands import Strand
 STATE = np.dtype(
     [(name, np.int32) for name in ("bond", "strand", "ring", "placed", "memory", "part", "mode")]
 )
-#: `left` and `right` index the states, `operator` is a `SiteOperator` and `weight` indexes the weights.
+#: `left` and `right` index the states, `operator` those of the site's type, and `weight` the weights.
 #: An edge acts on the site to the right of the bond of `left`.
 EDGE = np.dtype([(name, np.int32) for name in ("left", "right", "operator", "weight", "strand")])
 PARTS = (None, "cos", "sin")
@@ -80,6 +80,11 @@ class Network:
             if modulus:
                 charges[:, column] = (self.states["memory"] if name == "K" else charges[:, column]) % modulus
         return charges
+
+    def operator_name(self, edge: int) -> str:
+        """What an edge places on its site, such as "1", "Z" or "c†"."""
+        left, _, operator, _, _ = self.edges[edge].tolist()
+        return type_at(self.chain, self.states["bond"][left]).names[operator]
 
     def keeping(self, kept: np.ndarray) -> "Network":
         """The network of the states marked in `kept`, and the edges between them."""

@@ -7,20 +7,13 @@ import sympy as sp
 
 from ..errors import ModelError
 from ..language.names import latex
-from ..passes.jordan_wigner import SiteOperator
 from ..passes.network import Network
 from .coefficients import tidy
 from .sites import edges_on, parse_site, weight_on
 
 MAX_STATES = 1000
 #: The paper's name for each site operator: c is σ⁺, c† is σ⁻ and the string Z is σᶻ.
-SPIN_NAMES = {
-    SiteOperator.IDENTITY: "𝟙",
-    SiteOperator.STRING: "σᶻ",
-    SiteOperator.NUMBER: "n",
-    SiteOperator.CREATE: "σ⁻",
-    SiteOperator.ANNIHILATE: "σ⁺",
-}
+SPIN_NAMES = {"1": "𝟙", "Z": "σᶻ", "n": "n", "c†": "σ⁻", "c": "σ⁺"}
 _LATEX_NAMES = {"𝟙": r"\mathbf{1}", "σᶻ": r"{\sigma^z}", "n": "n", "σ⁻": r"{\sigma^-}", "σ⁺": r"{\sigma^+}"}
 
 
@@ -32,9 +25,7 @@ class SiteSymbol(sp.Symbol):
 
 
 #: The symbols in `Machine.matrix`, by the labels that `Machine.graph` uses: "1", "Z", "n", "c†" and "c".
-SITE_OPERATORS = {
-    operator.label: SiteSymbol(name, commutative=False) for operator, name in SPIN_NAMES.items()
-}
+SITE_OPERATORS = {label: SiteSymbol(name, commutative=False) for label, name in SPIN_NAMES.items()}
 
 
 class OperatorMatrix(sp.ImmutableMatrix):
@@ -57,8 +48,9 @@ def operator_matrix(network: Network, site: object) -> OperatorMatrix:
             "Call .trim() first, or use a smaller Ly."
         )
     entries: dict[tuple[int, int, str], list[sp.Expr]] = defaultdict(list)
-    for left, right, operator, weight, _ in network.edges[edges_on(network, position)].tolist():
-        entry = entries[network.positions[left], network.positions[right], SiteOperator(operator).label]
+    for edge in edges_on(network, position):
+        left, right, _, weight, _ = network.edges[edge].tolist()
+        entry = entries[network.positions[left], network.positions[right], network.operator_name(edge)]
         entry.append(weight_on(network, weight, position))
     matrix = [[sp.S.Zero] * columns for _ in range(rows)]
     for (row, column, label), weights in entries.items():

@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 
 from ..errors import ModelError
-from ..geometry.chain import Chain, find_orbital
+from ..geometry.chain import Chain, find_orbital, type_at
 from ..language.algebra import Expression, as_expression
 from ..language.limits import MAX_RANGE
 from ..language.terms import Operator, x
-from ..passes.jordan_wigner import SiteOperator, moves
+from ..passes.jordan_wigner import moves
 from ..passes.network import Network
 from .coefficients import tidy
 from .sites import edges_on, parse_site, weight_on
@@ -32,7 +32,7 @@ class Paths(NamedTuple):
     #: The (site, dagger) of each fermion operator, as they were written.
     factors: tuple[tuple[int, bool], ...]
     #: What the Jordan-Wigner transformation puts on each site, from the first factor to the last.
-    operators: dict[int, SiteOperator]
+    operators: dict[int, int]
     sign: int
     #: For each of those sites, the indices of the edges that lie on a path.
     edges: dict[int, list[int]]
@@ -103,7 +103,7 @@ def _site(operator: Operator, ring: int, label: int, chain: Chain) -> int:
     return (ring + operator.dx) * chain.ring_size + within + find_orbital(chain, operator.orbital)
 
 
-def _transform(factors: tuple[tuple[int, bool], ...], chain: Chain) -> tuple[dict[int, SiteOperator], int]:
+def _transform(factors: tuple[tuple[int, bool], ...], chain: Chain) -> tuple[dict[int, int], int]:
     """The Jordan-Wigner string of a product, and its sign."""
     first, last = min(factors)[0], max(factors)[0]
     if last - first > (MAX_RANGE + 1) * chain.ring_size:
@@ -111,10 +111,11 @@ def _transform(factors: tuple[tuple[int, bool], ...], chain: Chain) -> tuple[dic
             f"Sites {first} and {last} are over {MAX_RANGE} rings apart. Choose a shorter string."
         )
     monomial = tuple(Operator("", site, 0, dagger) for site, dagger in factors)
-    operators, placed, sign = {}, 0, 1
+    operators, placed, sign, odd = {}, 0, 1, (1 << len(factors)) - 1
     for site in range(first, last + 1):
         here = [index for index, (position, _) in enumerate(factors) if position == site]
-        move = next((move for move in moves(monomial, placed, here) if list(move.chosen) == here), None)
+        possible = moves(monomial, odd, placed, here, type_at(chain, site))
+        move = next((move for move in possible if list(move.chosen) == here), None)
         if move is None:
             raise ModelError(
                 f"The string has several operators on site {site}. Give each site one of c†, c and n = c†c."

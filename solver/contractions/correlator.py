@@ -6,17 +6,18 @@ channel, which the transfer operator carries to the environment of the right one
     opened(s) ── T ── T ── … ── closing(s+d)
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice
 
 import numpy as np
 
-from ..environments.environment import absorb, boundary, environment_layout, extend
+from ..environments.environment import boundary, environment_layout, extend, trace
 from ..environments.operators import OperatorTensor, mirrored
+from ..environments.transfer import Overlap
+from ..mps import MPS
 from ..tensors.tensor import Tensor, no_shift
-from .overlap import carry
+from .expectation import left_environment, passing, tensors_from
 from .products import adjoint, product
 from .series import geometric_series
 
@@ -32,10 +33,7 @@ class Correlator:
     `odd` one has a Jordan-Wigner string to its left. All numbers are of one type.
     """
 
-    tensors: list[Tensor]
-    values: list[np.ndarray]
-    ring_size: int
-    finite: bool
+    state: MPS
     parts: Mapping[int, list[OperatorTensor]]
     span: int
     charge: np.ndarray
@@ -43,17 +41,17 @@ class Correlator:
 
     @property
     def rings(self) -> int:
-        return len(self.tensors) // self.ring_size
+        return self.state.chain.rings
 
     def means(self) -> dict[int, complex]:
         """⟨O(s)⟩ for each s of `parts`."""
         if self.charge.any():
             return dict.fromkeys(self.parts, 0j)
-        return {start: _trace(self._across(start, part)) for start, part in self.parts.items()}
+        return {start: trace(self._across(start, part)) for start, part in self.parts.items()}
 
     def transform(self, q: np.ndarray) -> tuple[np.ndarray, list[Wave]]:
         """Σ_s Σ_d exp(-iqd) ⟨O(s)† O(s+d)⟩, connected, and the waves that an infinite state has besides."""
-        return (self._finite(q), []) if self.finite else self._infinite(q)
+        return (self._finite(q), []) if self.state.chain.finite else self._infinite(q)
 
     def _finite(self, q: np.ndarray) -> np.ndarray:
         by_distance, means = np.zeros(self.rings + self.span, complex), self.means()
@@ -92,9 +90,7 @@ class Correlator:
             if second := self._part(start + distance):
                 first = self.parts[start] + self._passing(end, end + distance, self.charge, string=False)
                 second = self._passing(start, start + distance, 0 * self.charge, self.odd) + second
-                values[distance] = _trace(
-                    self._across(start, list(map(product, map(adjoint, first), second)))
-                )
+                values[distance] = trace(self._across(start, list(map(product, map(adjoint, first), second))))
         return values
 
     def _opened(self, start: int) -> np.ndarray:
@@ -127,43 +123,36 @@ class Correlator:
 
     def _across(self, start: int, operators: list[OperatorTensor]) -> Tensor:
         """The left environment of `operators`, which begin on the ring `start`."""
-        tensors = self._tensors(start, start + 2 * self.span)[: len(operators)]
-        values = self.values[self._sites(start, start + self.span)[0]]
-        environment = boundary(tensors[0].left, operators[0].behind, 0, values**2, tensors[0].dtype)
-        return extend(environment, operators, tensors)
+        return left_environment(self.state, self._sites(start, start).start, operators)
 
     def _back(self, environment: Tensor, start: int, operators: list[OperatorTensor]) -> Tensor:
         """A right environment, carried across `operators` to the ring `start` on which they begin."""
         tensors = self._tensors(start, start + self.span)[: len(operators)]
-        for operator, tensor in zip(mirrored(operators), reversed(tensors), strict=True):
-            environment = absorb(environment, operator, tensor.mirror(), tensor)
-        return environment
+        return extend(environment, mirrored(operators), mirrored(tensors))
 
     def _part(self, start: int) -> list[OperatorTensor] | None:
-        return self.parts.get(start if self.finite else start % self.rings)
+        return self.parts.get(start if self.state.chain.finite else start % self.rings)
 
-    def _sites(self, start: int, end: int) -> list[int]:
-        sites, count = range(start * self.ring_size, end * self.ring_size), len(self.tensors)
-        return [site % count for site in sites if 0 <= site < count or not self.finite]
+    def _sites(self, start: int, end: int) -> range:
+        """The sites of these rings, as far as the cylinder has them."""
+        chain = self.state.chain
+        if chain.finite:
+            start, end = max(start, 0), min(end, chain.rings)
+        return range(start * chain.ring_size, end * chain.ring_size)
 
     def _tensors(self, start: int, end: int) -> list[Tensor]:
-        return [self.tensors[site] for site in self._sites(start, end)]
+        sites = self._sites(start, end)
+        return tensors_from(self.state, sites.start, len(sites))
 
     def _passing(self, start: int, end: int, charge: np.ndarray, string: bool) -> list[OperatorTensor]:
         """The identity or the string on these rings, in one channel of this `charge`."""
-        diagonal = np.array([[1, -1 if string else 1]], self.tensors[0].dtype)
-        return [OperatorTensor.passing(charge[None], t.shifts, diagonal) for t in self._tensors(start, end)]
+        return passing(self.state, self._sites(start, end), charge[None], string)
 
-    def _transfer(self, ring: int) -> Callable[[np.ndarray], np.ndarray]:
+    def _transfer(self, ring: int) -> Overlap:
         """What carries an opened environment from `ring` across one cell."""
         tensors = self._tensors(ring, ring + self.rings)
         string = self._passing(ring, ring + self.rings, -self.charge, self.odd)
-        sites = [(operator, t, t.mirror()) for operator, t in zip(string, tensors, strict=True)]
-        return partial(carry, environment_layout(tensors[0].left, -self.charge[None]), sites)
-
-
-def _trace(environment: Tensor) -> complex:
-    return complex(environment.data[environment.layout.diagonal(0)].sum())
+        return Overlap([tensor.mirror() for tensor in tensors], tensors, string)
 
 
 def _both_ways(by_distance: np.ndarray, q: np.ndarray) -> np.ndarray:

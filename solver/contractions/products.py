@@ -15,7 +15,7 @@ def product(first: OperatorTensor, second: OperatorTensor) -> OperatorTensor:
         (ours[:, None] + theirs).reshape(len(ours) * len(theirs), -1)
         for ours, theirs in ((first.behind, second.behind), (first.ahead, second.ahead))
     )
-    shape = len(ahead), 2, len(behind), 2
+    shape = len(ahead), len(first.shifts), len(behind), len(first.shifts)
     places = np.ravel_multi_index((b * len(second.ahead) + d, bra, a * len(second.behind) + c, ket), shape)
     places, rows = np.unique(places, return_inverse=True)
     values = np.zeros(len(places), np.result_type(first.values, second.values))
@@ -33,7 +33,7 @@ def adjoint(operator: OperatorTensor) -> OperatorTensor:
 def less(operator: OperatorTensor, constant: float) -> OperatorTensor:
     """The tensor of H - `constant`, for one tensor of H."""
     tensor = operator.dense()
-    tensor[READY, FINAL] -= constant * np.eye(2)
+    tensor[READY, FINAL] -= constant * np.eye(len(operator.shifts))
     return operator.holding(tensor)
 
 

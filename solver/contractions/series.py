@@ -1,14 +1,13 @@
 """Geometric series of a transfer operator T, summed to infinity in a Krylov space."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from ...errors import ModelError
-from ...memory import require_memory
 from ..environments.transfer import CAT_DECAY
+from ..krylov import ROUNDING, Product, arnoldi
 
 #: The residual that counts as summed, relative to the first term, and the most Krylov vectors.
 RESIDUAL, MOST_VECTORS = 1e-11, 1500
@@ -27,35 +26,24 @@ class Series(NamedTuple):
     lasting: np.ndarray
 
 
-def geometric_series(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, z: np.ndarray) -> Series:
+def geometric_series(apply: Product, start: np.ndarray, z: np.ndarray) -> Series:
     """The series of T = `apply` from `start`, for all factors `z` on the unit circle at the cost of one."""
-    basis, size = np.empty((1, len(start)), start.dtype), float(np.linalg.norm(start))
+    size, due = float(np.linalg.norm(start)), 1
     if not size:
-        return Series(basis[:0], np.zeros((len(z), 0)), np.zeros(0), np.zeros((0, 0)))
-    basis[0], hessenberg = start / size, np.zeros((2, 1), start.dtype)
-    for n in range(1, MOST_VECTORS):
-        image = apply(basis[n - 1])
-        for _ in range(2):
-            overlaps = (basis[:n] @ image.conj()).conj()
-            image = image - overlaps @ basis[:n]
-            hessenberg[:n, n - 1] += overlaps
-        rest = hessenberg[n, n - 1] = np.linalg.norm(image)
-        if (exhausted := rest < 1e-14) or n == len(basis):
-            sums, phases, lasting = _small_series(hessenberg[:n, :n], z)
-            if exhausted or rest * abs(np.concatenate([sums, lasting])[:, -1]).max() < RESIDUAL:
-                return Series(basis[:n], size * sums, phases, size * lasting)
-            more = 1 + n // 3
-            if (needed := (n + more) * start.nbytes) > 2**26:
-                require_memory(needed, "The sum along the cylinder", "Measure a state of a smaller chi.")
-            basis, hessenberg = np.pad(basis, ((0, more), (0, 0))), np.pad(hessenberg, (0, more))
-        basis[n] = image / rest
+        return Series(start[None][:0], np.zeros((len(z), 0)), np.zeros(0), np.zeros((0, 0)))
+    for basis, matrix, rest in arnoldi(apply, start, MOST_VECTORS):
+        if rest < ROUNDING or len(basis) == due:
+            sums, phases, lasting = _small_series(matrix, z)
+            if rest < ROUNDING or rest * abs(np.concatenate([sums, lasting])[:, -1]).max() < RESIDUAL:
+                return Series(basis, size * sums, phases, size * lasting)
+            due += 1 + due // 3
     raise ModelError(
         f"The sum along the cylinder has not converged in {MOST_VECTORS} steps, as correlations hardly "
         "decay. Measure a state of a smaller chi."
     )
 
 
-def geometric_sum(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
+def geometric_sum(apply: Product, start: np.ndarray) -> np.ndarray:
     """Σ_n Tⁿ `start`, without any part that never decays."""
     series = geometric_series(apply, start, np.ones(1))
     return (series.sums[0] if start.dtype.kind == "c" else series.sums[0].real) @ series.basis

@@ -10,11 +10,10 @@ import numpy as np
 
 from ...errors import ModelError
 from ...memory import require_memory
-from ..environments.environment import boundary, environment_layout, extend
+from ..environments.environment import boundary, environment_layout, extend, single, trace
 from ..environments.operators import FINAL, READY, OperatorTensor
 from ..environments.transfer import CAT_DECAY, Transfer
-from ..tensors.blocks import positions_in
-from ..tensors.tensor import Layout, Tensor, no_shift
+from ..tensors.tensor import Tensor
 from .products import less, product
 from .series import geometric_sum
 
@@ -29,13 +28,13 @@ def finite_variance(operators: list[OperatorTensor], tensors: list[Tensor]) -> f
     def mean(sites: list[OperatorTensor], precision: np.dtype) -> float:
         _require_room(sites, tensors, 2 * precision.itemsize)
         environment = boundary(tensors[0].left, sites[0].behind, READY, 1, precision)
-        return _trace(extend(environment, sites, tensors))
+        return trace(extend(environment, sites, tensors)).real
 
     # Taking the mean out first avoids the difference of two large numbers.
     share = mean(operators, dtype) / len(operators)
     squared = _squared([less(operator, share) for operator in operators])
     if max(tensor.left.size for tensor in tensors) >= SINGLE_CHI:
-        rounded = mean(squared, np.dtype(np.complex64 if dtype.kind == "c" else np.float32))
+        rounded = mean(squared, single(dtype))
         if rounded > SINGLE_VARIANCE:
             return rounded
     return mean(squared, dtype)
@@ -47,16 +46,16 @@ def infinite_variance(operators: list[OperatorTensor], tensors: list[Tensor], va
     space, dtype, count = tensors[0].left, tensors[0].dtype, len(operators[0].behind)
     start = boundary(space, operators[0].behind, READY, values**2, dtype)
     grown = _after_a_cell(start, [READY, FINAL], operators, tensors)
-    energy = _trace(grown)
-    gain = grown.data[_block(grown.layout, FINAL)] - energy * start.data[_block(start.layout, READY)]
-    so_far = geometric_sum(Transfer(tensors, values, no_shift(space)), gain)
+    energy = trace(grown).real
+    gain = grown.data[grown.layout.block(FINAL)] - energy * start.data[start.layout.block(READY)]
+    so_far = geometric_sum(Transfer(tensors, values), gain)
 
     squared = _squared([less(operators[0], energy), *operators[1:]])
     _require_room(squared, tensors, 6 * dtype.itemsize)
     start, once = boundary(space, squared[0].behind, READY, values**2, dtype), [count - 1, -count]
     for channel in once:  # (R, F) and (F, R)
-        start.data[_block(start.layout, channel)] = so_far
-    return _trace(_after_a_cell(start, [READY, *once, FINAL], squared, tensors))
+        start.data[start.layout.block(channel)] = so_far
+    return trace(_after_a_cell(start, [READY, *once, FINAL], squared, tensors)).real
 
 
 def _squared(operators: list[OperatorTensor]) -> list[OperatorTensor]:
@@ -84,7 +83,7 @@ def _after_a_cell(
 ) -> Tensor:
     """Fill all but the `given` channels of `start` with what a cell reproduces, and cross one cell."""
     layout = start.layout
-    known = np.concatenate([_block(layout, channel) for channel in given])
+    known = np.concatenate([layout.block(channel) for channel in given])
 
     def unfinished(vector: np.ndarray) -> np.ndarray:
         image = extend(Tensor(layout, vector), operators, tensors).data
@@ -93,14 +92,3 @@ def _after_a_cell(
 
     steady = Tensor(layout, start.data + geometric_sum(unfinished, unfinished(start.data)))
     return extend(steady, operators, tensors)
-
-
-def _block(layout: Layout, channel: int) -> np.ndarray:
-    """The positions of E[:, channel, :], in the order of a bond matrix, for a channel without charge."""
-    dims = layout.left.dims
-    row_starts = layout.diagonal(channel) - positions_in(dims)
-    return row_starts.repeat(dims.repeat(dims)) + positions_in(dims.repeat(dims))
-
-
-def _trace(environment: Tensor) -> float:
-    return float(environment.data[environment.layout.diagonal(FINAL)].sum().real)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..environments.operators import mirrored
 from ..tensors.blocks import Blocks, eigh, svd
 from ..tensors.tensor import Layout, Tensor, no_shift
 from .truncation import project, spanning
@@ -68,11 +69,11 @@ def orthogonalize(centre: Tensor, tensors: list[Tensor]) -> tuple[list[Tensor], 
 def right_orthogonalize(tensors: list[Tensor]) -> tuple[list[Tensor], list[Tensor]]:
     """Right-orthonormal tensors B, and the matrices C with tensors[i:] ∝ C[i] B[i:]."""
     end = Tensor.diagonal(tensors[-1].right, 1, tensors[-1].dtype)
-    isometries, centres = orthogonalize(end, [tensor.mirror() for tensor in reversed(tensors)])
-    return isometries[::-1], [centre.mirror() for centre in reversed(centres)]
+    isometries, centres = orthogonalize(end, mirrored(tensors))
+    return isometries[::-1], mirrored(centres)
 
 
-class Gauge(NamedTuple):
+class FixedPoint(NamedTuple):
     """`start` · (cell of tensors) = (cell of isometries) · `start`, up to a factor.
 
     The isometries are mirrored. `start` is Hermitian, and `centres` lie after each site.
@@ -83,7 +84,7 @@ class Gauge(NamedTuple):
     centres: list[Tensor]
 
 
-def periodic_gauge(start: Tensor, tensors: list[Tensor], rough: bool = False) -> Gauge:
+def periodic_gauge(start: Tensor, tensors: list[Tensor], rough: bool = False) -> FixedPoint:
     """Iterate the Hermitian bond matrix `start` to the fixed point of a periodic state.
 
     In a metal that takes hundreds of cells, and until then a cell holds the wrong number of particles, with
@@ -103,7 +104,7 @@ def periodic_gauge(start: Tensor, tensors: list[Tensor], rough: bool = False) ->
         guess = images[-1] - weights @ (images[-1] - images[:-1])
         start = Tensor(image.layout, guess.view(image.dtype)).normalized()
     isometries[-1] = back.conj() @ isometries[-1]
-    return Gauge(image, isometries, centres)
+    return FixedPoint(image, isometries, centres)
 
 
 def schmidt_basis(centre: Tensor) -> tuple[np.ndarray, Tensor]:
@@ -134,8 +135,7 @@ def canonical_form(tensors: list[Tensor], centre: Tensor, periodic: bool, rough:
         tensors, factors = right_orthogonalize(tensors)
         centre = (centre @ factors[0]).normalized()
         return schmidt_form(tensors, centre, orthogonalize(centre, tensors)[1], periodic)
-    backwards = [tensor.mirror() for tensor in reversed(tensors)]
-    gauge = periodic_gauge(Tensor.diagonal(tensors[-1].right, 1, centre.dtype), backwards, rough)
+    gauge = periodic_gauge(Tensor.diagonal(tensors[-1].right, 1, centre.dtype), mirrored(tensors), rough)
     tensors = gauge.isometries[::-1]
     gauge = periodic_gauge(centre.map(polar).adjoint() @ centre, tensors, rough)
     return schmidt_form(tensors, gauge.start, gauge.centres, periodic)

@@ -49,7 +49,7 @@ class Cell:
         tensors, constant = [operator.dense() for operator in operators], 0.0
         for tensor in tensors:
             constant += float(empty := tensor[READY, FINAL, 0, 0].real)
-            tensor[READY, FINAL] -= empty * np.eye(2)
+            tensor[READY, FINAL] -= empty * np.eye(tensor.shape[-1])
         reach = (
             len(tensors)
             if chain.finite
@@ -62,7 +62,7 @@ class Cell:
         right = _norms([tensor.swapaxes(0, 1) for tensor in reversed(tensors)], FINAL, laps)[::-1]
         # The squared norms of all terms, each counted at the site where it begins.
         strengths = [
-            (np.abs(tensor[READY]) ** 2).sum(axis=(1, 2)) @ norms**2 / 2
+            (np.abs(tensor[READY]) ** 2).sum(axis=(1, 2)) @ norms**2 / tensor.shape[-1]
             for tensor, norms in zip(tensors, right[1:], strict=True)
         ]
         typical = float(np.sqrt(np.mean(strengths))) or 1.0
@@ -125,7 +125,7 @@ def _transport(mpo: MPO, sizes: list[np.ndarray]) -> float:
     if chain.finite and chain.rings == 1:
         # Only the hopping around the ring is left, which in the mixed basis is the dispersion.
         if chain.basis == "mixed":
-            ends = np.array([mpo.tensor(site)[READY, FINAL].diagonal().real for site in range(step)])
+            ends = np.array([mpo.tensor(site)[READY, FINAL].diagonal()[:2].real for site in range(step)])
             return float(np.diff(ends).reshape(chain.Ly, -1).std(axis=0).max())
         step = 1
     numbers = [name != "K" for name in chain.charges]
@@ -160,7 +160,7 @@ def _norms(tensors: list[np.ndarray], start: int, laps: int) -> list[np.ndarray]
     norms = [gram.diagonal()]
     for tensor in tensors * laps:
         elements = tensor.transpose(2, 3, 1, 0)
-        gram = (elements @ gram @ elements.conj().swapaxes(2, 3)).sum(axis=(0, 1)) / 2
+        gram = (elements @ gram @ elements.conj().swapaxes(2, 3)).sum(axis=(0, 1)) / len(elements)
         gram[~start, :] = gram[:, ~start] = 0
         norms.append(np.sqrt(np.abs(gram.diagonal())))
     return norms[-len(tensors) - 1 :]

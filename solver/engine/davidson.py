@@ -1,9 +1,10 @@
 """The lowest eigenvector of an effective Hamiltonian, in as few products as possible."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+
+from ..krylov import Product, orthogonalized
 
 #: Added to the denominators of the preconditioner.
 SHIFT = 0.1
@@ -23,11 +24,7 @@ class Accuracy(NamedTuple):
 
 
 def lowest(
-    apply: Callable[[np.ndarray], np.ndarray],
-    diagonal: np.ndarray,
-    vector: np.ndarray,
-    image: np.ndarray,
-    accuracy: Accuracy,
+    apply: Product, diagonal: np.ndarray, vector: np.ndarray, image: np.ndarray, accuracy: Accuracy
 ) -> tuple[float, np.ndarray]:
     """Improve the unit `vector`, whose product with H is `image`, by Davidson's method.
 
@@ -48,8 +45,7 @@ def lowest(
             break
         correction = residual * preconditioner
         size = np.linalg.norm(correction)
-        for _ in range(2):
-            correction -= (basis[:n] @ correction.conj()).conj() @ basis[:n]
+        correction, _ = orthogonalized(correction, basis[:n])
         if (new := np.linalg.norm(correction)) <= 1e-12 * size:  # The residual is only rounding.
             break
         basis[n] = correction / new

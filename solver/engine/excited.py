@@ -1,4 +1,4 @@
-"""A finite window that keeps orthogonal to given states.
+"""A local solver that keeps a finite chain orthogonal to given states.
 
 Seen from one site, each of them is a vector φ of the update, and the overlap with it is ⟨φ|ψ⟩. A penalty on
 that overlap drives a start away from them. Once little is left, projecting it out makes it exactly zero.
@@ -7,11 +7,12 @@ Projecting from the outset would tear a start apart at the ends, where an update
 
 import numpy as np
 
-from ..environments.environment import EffectiveHamiltonian, absorb
-from ..environments.operators import OperatorTensor
+from ..environments.environment import EffectiveHamiltonian
+from ..environments.operators import mirrored
+from ..environments.transfer import Overlap
 from ..tensors.blocks import Blocks, svd
-from ..tensors.tensor import Layout, Tensor, no_shift
-from .sweeps import Step, Window
+from ..tensors.tensor import Tensor
+from .sweeps import LocalSolver, Problem, Solution
 
 #: The penalty on a full overlap, in units of the couplings.
 PENALTY = 20.0
@@ -37,59 +38,44 @@ class Constrained(EffectiveHamiltonian):
         return image + (self.costs * (self.directions.conj() @ vector)) @ self.directions
 
 
-class ExcitedWindow(Window):
-    """A finite chain under optimisation, which `avoid` keeps orthogonal to other states."""
+class Orthogonal:
+    """`solver`, kept away from `states` with the window's charges. An `exact` one starts at random."""
 
-    def avoid(self, states: list[list[Tensor]]) -> None:
-        """Take the tensors of states with the window's sites, charges and type of numbers."""
-        self._states = states, [[tensor.mirror() for tensor in reversed(each)] for each in states]
+    def __init__(self, solver: LocalSolver, states: list[list[Tensor]], exact: bool) -> None:
+        self.solver, self.exact, self._states = solver, exact, (states, list(map(mirrored, states)))
         #: For each state, its overlap with the window's behind the site, and those ahead of each site.
         self._behind: list[Tensor] = []
         self._ahead: list[list[Tensor]] = []
 
-    def _pose(self, site: int, centre: Tensor, step: Step) -> tuple[EffectiveHamiltonian, np.ndarray]:
-        hamiltonian = Constrained(
-            self.ahead[site], self._operators[self.facing_left][site], self.ahead[site + 1]
-        )
-        vector = hamiltonian.vector((centre @ self.tensors[site]).normalized())
-        _, shares, directions = svd(np.array([hamiltonian.vector(each) for each in self._seen_from(site)]))
-        is_near = abs(directions.conj() @ vector) < NEARLY_ORTHOGONAL
-        barred = shares > DEPENDENT if step.complete else is_near & (shares > LEAST_SHARE)
+    def __call__(self, problem: Problem) -> Solution:
+        plain = problem.hamiltonian
+        hamiltonian = Constrained(plain.behind, plain.operator, plain.ahead)
+        _, shares, directions = svd(np.array([plain.vector(each) for each in self._seen_from(problem)]))
+        is_near = abs(directions.conj() @ problem.vector) < NEARLY_ORTHOGONAL
+        barred = shares > DEPENDENT if self.exact else is_near & (shares > LEAST_SHARE)
         hamiltonian.directions, hamiltonian.barred = directions, directions[barred & is_near]
         hamiltonian.costs = np.where(barred, 0, PENALTY * shares**2)
-        vector = hamiltonian.allowed(vector)
+        vector = hamiltonian.allowed(problem.vector)
         vector /= np.linalg.norm(vector)
-        # What is barred must lie above the solution. An exact update starts at random, and so needs more.
-        if step.complete:
+        # What is barred must lie above the solution. From a random start that takes more.
+        if self.exact:
             hamiltonian.barred = directions[barred]
-            hamiltonian.costs[barred] = PENALTY * len(self.tensors) * self.cell.stiffness
+            hamiltonian.costs[barred] = PENALTY * len(problem.tensors) * problem.stiffness
         elif barred.any():
             hamiltonian.costs[barred] = np.vdot(vector, hamiltonian(vector)).real + 1
-        return hamiltonian, vector
+        return self.solver(problem._replace(hamiltonian=hamiltonian, vector=vector))
 
-    def _seen_from(self, site: int) -> list[Tensor]:
-        """Each state in the bases of the two bonds of `site`. A pass asks for its sites in turn."""
-        states, backwards = self._states[self.facing_left], self._states[not self.facing_left]
+    def _seen_from(self, problem: Problem) -> list[Tensor]:
+        """Each state in the bases of the two bonds of a site. A pass asks for its sites in turn."""
+        site, ours = problem.site, problem.tensors
+        states, backwards = self._states[problem.facing_left], self._states[not problem.facing_left]
         if site:
-            steps = zip(self._behind, states, strict=True)
-            self._behind = [_across(each, state[site - 1], self.tensors[site - 1]) for each, state in steps]
+            steps = (Overlap([ours[site - 1]], [state[site - 1]]) for state in states)
+            self._behind = [[*step.walk(x.data)][-1] for step, x in zip(steps, self._behind, strict=True)]
         else:
-            self._behind = [_end(self.centre, state[0]) for state in states]
-            self._ahead = [[_end(self.tensors[-1].mirror(), state[0])] for state in backwards]
-            for overlaps, state in zip(self._ahead, backwards, strict=True):
-                for theirs, ours in zip(state, self.tensors[:0:-1], strict=False):
-                    overlaps.append(_across(overlaps[-1], theirs, ours))
+            self._behind = [Tensor.diagonal(state[0].left, 1, state[0].dtype) for state in states]
+            self._ahead = [[*Overlap(ours[::-1], state).walk(np.ones(1))] for state in backwards]
         return [
-            (behind @ state[site]).times(ahead.pop().mirror())
+            (behind @ state[site]).times(ahead[-2 - site].mirror())
             for behind, state, ahead in zip(self._behind, states, self._ahead, strict=True)
         ]
-
-
-def _end(ours: Tensor, theirs: Tensor) -> Tensor:
-    return Tensor(Layout(ours.left, no_shift(ours.left), theirs.left), np.ones(1, ours.dtype))
-
-
-def _across(overlap: Tensor, theirs: Tensor, ours: Tensor) -> Tensor:
-    """The overlap one site further on. `ours` comes mirrored."""
-    ones = np.ones((1, len(theirs.shifts)), overlap.dtype)
-    return absorb(overlap, OperatorTensor.passing(overlap.shifts, theirs.shifts, ones), theirs, ours)

@@ -17,10 +17,10 @@ import numpy as np
 from ...geometry.chain import Chain
 from ..environments.environment import EffectiveHamiltonian, boundary, diagonals, extend, moved
 from ..environments.loops import from_the_left, from_the_right, scalar_channels
-from ..environments.operators import FINAL, READY, OperatorTensor, mirrored
-from ..environments.transfer import cells_to_fade
+from ..environments.operators import FINAL, READY, mirrored
+from ..environments.transfer import Transfer
 from ..tensors.blocks import svd
-from ..tensors.tensor import Tensor, no_shift
+from ..tensors.tensor import Tensor
 from .canonical import (
     SchmidtForm,
     canonical_form,
@@ -33,7 +33,7 @@ from .canonical import (
 )
 from .cell import Cell
 from .penalties import polar_by_clusters
-from .sweeps import Snapshot, Tally, Window
+from .sweeps import Snapshot, Tally, Window, unpacked
 
 #: Schmidt values below this are left out of Λ⁻¹, where they would only amplify noise.
 SMALLEST_INVERTED = 1e-7
@@ -47,18 +47,14 @@ class InfiniteWindow(Window):
     """One cell of an infinite chain under optimisation."""
 
     @staticmethod
-    def enter(cell: Cell, tensors: list[Tensor], centre: Tensor, rough: bool = False) -> Snapshot:
+    def enter(cell: Cell, form: SchmidtForm, rough: bool = False) -> Snapshot:
+        tensors, centre = unpacked(form, cell)
         if cell.loops and rough:  # Their sum over all cells needs the true Schmidt form.
-            tensors, [values, *_] = canonical_form(tensors, centre, periodic=True)
-            centre = Tensor.diagonal(tensors[0].left, values, centre.dtype)
+            tensors, centre = unpacked(canonical_form(tensors, centre, periodic=True), cell)
         # The environments hold enough cells that no term is cut off, and that their far ends are hardly felt.
         size, dtype = len(tensors), centre.dtype
         values, longest = centre.data[centre.layout.diagonal(0)].real, max(6, LONGEST_LEAD // size)
-        fading = (
-            ROUGH_LEAD // size
-            if rough
-            else cells_to_fade(tensors, values, no_shift(centre.left), 1e-3, longest)
-        )
+        fading = ROUGH_LEAD // size if rough else Transfer(tensors, values).cells_to_fade(1e-3, longest)
         cells = max(-(-cell.reach // size), fading)
         charge = cell_charge(tensors)
         operators = cell.operators * cells
@@ -69,20 +65,19 @@ class InfiniteWindow(Window):
         if cell.loops:  # Their terms begin further back than any lead. From so far, only the mean is felt.
             scalars = scalar_channels(operators[0])
             means = diagonals(from_the_left(values, cell.operators, tensors), scalars).sum(axis=0)
-            for channel, mean in zip(scalars.tolist(), means, strict=True):
-                behind.data[behind.layout.diagonal(channel)] = mean
+            behind.data[behind.layout.diagonal(scalars)] = means[:, None]
         behind = extend(behind, operators, [isometry.mirror() for isometry in isometries])
 
         later = from_the_right(values, cell.operators, tensors) if cell.loops else None
         tensors, factors = right_orthogonalize(repeated(tensors, range(cells + 1)))
-        backwards = [tensor.mirror() for tensor in reversed(tensors)]
+        backwards = mirrored(tensors)
         far = boundary(tensors[-1].right, operators[0].behind, FINAL, 1, dtype)
         far = far if later is None else moved(later, tensors[-1].right)
         far = extend(far, mirrored(operators), backwards[:-size])
         near = extend(far, mirrored(cell.operators), backwards[-size:])
 
         centre, previous = (centres[-1] @ factor for factor in (factors[0], factors[size].shifted(-charge)))
-        hamiltonian = _bond_hamiltonian(behind, near, cell)
+        hamiltonian = EffectiveHamiltonian.on_bond(behind, operators[0].behind, near)
         vector = hamiltonian.vector(centre.normalized())
         behind = _lowered(behind, FINAL, np.vdot(vector, hamiltonian(vector)).real)
         return Snapshot(tensors[:size], centre.normalized(), behind, near, far, previous.normalized())
@@ -136,12 +131,6 @@ def _mismatch(previous: Tensor, centre: Tensor) -> float:
     """One minus the fidelity of the density matrices that two bond matrices give their common left leg."""
     overlap = previous.adjoint() @ centre
     return max(0.0, 1 - sum(float(svd(each)[1].sum()) for each in overlap.blocks.matrices() if each.size))
-
-
-def _bond_hamiltonian(behind: Tensor, ahead: Tensor, cell: Cell) -> EffectiveHamiltonian:
-    channels = cell.operators[0].behind
-    ones = np.ones((len(channels), 1), behind.dtype)
-    return EffectiveHamiltonian(behind, OperatorTensor.passing(channels, no_shift(behind.left), ones), ahead)
 
 
 def _lowered(environment: Tensor, channel: int, energy: float) -> Tensor:

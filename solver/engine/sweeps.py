@@ -1,9 +1,11 @@
-"""The DMRG engine: single-site sweeps over a window of sites between two environments.
+"""The one sweep: single-site updates over a window of sites between two environments.
 
 A pass always moves to the right and ends by mirroring the window, so one routine serves both directions.
-On a finite cylinder the window is the whole system; `infinite.py` makes it a cell of an infinite one.
+What an update does is up to the local solver that the sweep is handed. On a finite cylinder the window is the
+whole system; `infinite.py` makes it a cell of an infinite one.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
 from typing import NamedTuple
@@ -19,44 +21,58 @@ from ..tensors.blocks import Blocks
 from ..tensors.tensor import Layout, Tensor
 from .canonical import SchmidtForm, cell_charge, entropy_of, orthogonalize, right_orthogonalize, schmidt_form
 from .cell import Cell
-from .davidson import Accuracy, lowest
-from .lanczos import certainly_lowest
-from .penalties import block_operators, identities, split_by_penalties
-from .truncation import sample_counts, split
+from .penalties import block_operators, split_by_penalties
+from .truncation import split
 
-#: The neighbours of a site are about to change, so a rough solution will do. The last site of a pass gives
-#: the energy, and on an infinite cylinder meets a new environment.
-QUICK = Accuracy(steps=4, factor=0.3, floor=1e-10)
-THOROUGH = Accuracy(steps=12, factor=0.03, floor=1e-10)
-#: What is left of a broken constraint costs much, and on an infinite cylinder stays in the environment.
-STIFF_QUICK = Accuracy(steps=24, factor=0.03, floor=1e-10, stiff=True)
-STIFF_THOROUGH = Accuracy(steps=60, factor=1e-4, floor=1e-10, stiff=True)
-#: From this many states on, the corrections of a quick update are multiplied in single precision. The
-#: residual is not, so the rounding shrinks with it and leaves the fixed point alone.
-ROUNDED_CHI = 600
+
+class Problem(NamedTuple):
+    """H on one site, with the `stiffness` of its `Cell`, and the unit `vector` that the site holds.
+
+    `site` counts along the pass, as do the window's `tensors`, of which those before it are mirrored. The
+    bond ahead has room for `wanted` new states.
+    """
+
+    hamiltonian: EffectiveHamiltonian
+    stiffness: float
+    vector: np.ndarray
+    site: int
+    tensors: list[Tensor]
+    facing_left: bool
+    wanted: int
+
+
+class Solution(NamedTuple):
+    """The new `vector`, and `candidates` for new states. An `exact` energy is the lowest of the sector."""
+
+    energy: float
+    vector: np.ndarray
+    candidates: Blocks | None
+    matvecs: int
+    exact: bool = False
+
+
+LocalSolver = Callable[[Problem], Solution]
 
 
 class Step(NamedTuple):
-    """How to sweep: keep `chi` states on each bond, add `spare` new ones, and `shake` each site by noise.
+    """How to sweep: update each site by `solver`, keep `chi` states on each bond, and add `spare` new ones.
 
     With `single`, the environments and their products are in single precision; the state never is.
-    With `complete`, the bonds of a finite chain take in every state from both ends, so that the update in the
-    middle is exact; no other is made.
+    `backward` updates the vector of each bond between two sites, as an evolution in time needs.
     """
 
+    solver: LocalSolver
     chi: int
-    spare: int
-    shake: float
-    single: bool
-    rng: np.random.Generator
-    complete: bool = False
+    spare: int = 0
+    single: bool = False
+    backward: Callable[[EffectiveHamiltonian, np.ndarray], np.ndarray] | None = None
 
 
 @dataclass
 class Tally:
     """What a sweep measured. `energy` is that of one window, in the units of its `Cell`.
 
-    `exact` is the lowest energy of the sector, if a complete sweep has found it.
+    `exact` is the lowest energy of the sector, if the local solver has found it.
     """
 
     energy: float = 0.0
@@ -90,6 +106,12 @@ class Snapshot:
         return self.far.left.charges[0] - self.previous.right.charges[0]
 
 
+def unpacked(form: SchmidtForm, cell: Cell) -> tuple[list[Tensor], Tensor]:
+    """The tensors of a state and the matrix of its first bond, with the type of numbers of `cell`."""
+    (tensors, [values, *_]), dtype = form, cell.operators[0].values.dtype
+    return [tensor.astype(dtype) for tensor in tensors], Tensor.diagonal(tensors[0].left, values, dtype)
+
+
 class Window:
     """A finite chain under optimisation. `ahead[i]` is the environment of all that lies beyond bond i."""
 
@@ -107,15 +129,13 @@ class Window:
         self.ahead = [snapshot.near, *reversed(ahead)]
 
     @staticmethod
-    def enter(cell: Cell, tensors: list[Tensor], centre: Tensor, rough: bool = False) -> Snapshot:
-        """The window of a state in Schmidt form, whose first bond has the matrix `centre`.
-
-        A `rough` state is only a guess, and not worth long environments.
-        """
+    def enter(cell: Cell, form: SchmidtForm, rough: bool = False) -> Snapshot:
+        """The window of a state. A `rough` one is only a guess, and not worth long environments."""
+        tensors, centre = unpacked(form, cell)
         tensors, factors = right_orthogonalize(tensors)
         behind = boundary(centre.left, cell.operators[0].behind, READY, 1, centre.dtype)
         far = boundary(tensors[-1].right, cell.operators[-1].ahead, FINAL, 1, centre.dtype)
-        near = extend(far, mirrored(cell.operators), [tensor.mirror() for tensor in reversed(tensors)])
+        near = extend(far, mirrored(cell.operators), mirrored(tensors))
         return Snapshot(tensors, centre @ factors[0], behind, near, far)
 
     @staticmethod
@@ -156,77 +176,41 @@ class Window:
         return tally
 
     def _update(self, site: int, centre: Tensor, step: Step, tally: Tally) -> tuple[Tensor, float]:
-        """Optimise one site and step over it. Its environment replaces the one that was ahead."""
-        space, operator = self.ahead[site + 1].left, self._operators[self.facing_left][site]
+        """Solve one site and step over it. Its environment replaces the one that was ahead."""
+        operator, last = self._operators[self.facing_left][site], site == len(self.tensors) - 1
         here, there = (len(self.tensors) - bond if self.facing_left else bond for bond in (site, site + 1))
         resting = self.ahead[site]
-        self.ahead[site : site + 2] = whole(resting), whole(self.scratch.get(there, self.ahead[site + 1]))
-        hamiltonian, vector = self._pose(site, centre, step)
-        if step.complete:
-            energy, vector, candidates = self._complete(site, hamiltonian, vector, step, tally)
-        else:
-            energy, vector, candidates = self._improve(site, hamiltonian, vector, step, tally)
+        behind, ahead = whole(resting), whole(self.scratch.get(there, self.ahead[site + 1]))
+        self.ahead[site + 1], hamiltonian = ahead, EffectiveHamiltonian(behind, operator, ahead)
+        vector = hamiltonian.vector((centre @ self.tensors[site]).normalized())
+        grows = step.spare and not (last and self.previous is None)
+        wanted = step.spare + max(0, step.chi - ahead.left.states) if grows else 0
+        energy, vector, candidates, matvecs, exact = step.solver(
+            Problem(hamiltonian, self.cell.stiffness, vector, site, self.tensors, self.facing_left, wanted)
+        )
         psi = Tensor(hamiltonian.layout, vector)
         # Bonds that can hold every state cut nothing off, and so break no constraint.
         if self.cell.stiffness > 1 and (self.previous is not None or 2 * step.chi**2 < self.dimension):
             completed, penalties = READY if self.facing_left else FINAL, self._penalties[self.facing_left]
-            operators = block_operators(
-                self.ahead[site], operator, psi.layout, completed, penalties[site + 1]
-            )
+            operators = block_operators(behind, operator, psi.layout, completed, penalties[site + 1])
             isometry, centre, discarded = split_by_penalties(psi, step.chi, candidates, step.spare, operators)
         else:
             isometry, centre, discarded = split(psi, step.chi, candidates, step.spare)
         self.tensors[site] = isometry
-        self.ahead[site + 1] = self._grown(self.ahead[site], site, isometry, self.facing_left)
+        self.ahead[site + 1] = self._grown(behind, site, isometry, self.facing_left)
         if site:
             self.ahead[site] = self.scratch.put(here, resting)
 
-        tally.discarded = max(tally.discarded, discarded)
-        tally.matvecs += hamiltonian.matvecs
+        tally.discarded, tally.matvecs = max(tally.discarded, discarded), tally.matvecs + matvecs
+        tally.exact = energy if exact else tally.exact
         if self.previous is None and self.facing_left and len(self.tensors) - 1 - site == self.cell.middle:
             tally.entropy = entropy_of(centre)
-        return Tensor(Layout(centre.left, centre.shifts, space), centre.data), energy
-
-    def _pose(self, site: int, centre: Tensor, step: Step) -> tuple[EffectiveHamiltonian, np.ndarray]:
-        """The eigenvalue problem of one site, and the vector to start from."""
-        operator = self._operators[self.facing_left][site]
-        hamiltonian = EffectiveHamiltonian(self.ahead[site], operator, self.ahead[site + 1])
-        return hamiltonian, hamiltonian.vector((centre @ self.tensors[site]).normalized())
-
-    def _improve(
-        self, site: int, hamiltonian: EffectiveHamiltonian, vector: np.ndarray, step: Step, tally: Tally
-    ) -> tuple[float, np.ndarray, Blocks | None]:
-        """A lower energy and its vector, and the candidates for new states."""
-        size, last = self.ahead[site + 1].left.states, site == len(self.tensors) - 1
-        if step.shake:
-            vector += step.shake / len(vector) ** 0.5 * step.rng.standard_normal(len(vector))
-            vector /= np.linalg.norm(vector)
-        if step.spare and not (last and self.previous is None):
-            counts = sample_counts(hamiltonian.layout, step.spare + max(0, step.chi - size))
-            image, candidates = hamiltonian.explore(vector, counts, step.rng)
-        else:
-            image, candidates = hamiltonian(vector), None
-        quick, thorough = (STIFF_QUICK, STIFF_THOROUGH) if self.cell.stiffness > 1 else (QUICK, THOROUGH)
-        accuracy = thorough if last or step.shake else quick
-        if accuracy is not QUICK or size < ROUNDED_CHI:
-            return *lowest(hamiltonian, hamiltonian.diagonal(), vector, image, accuracy), candidates
-        rounded = hamiltonian.in_single_precision()
-        energy, vector = lowest(rounded, hamiltonian.diagonal(), vector, image, accuracy)
-        tally.matvecs += rounded.matvecs
-        return energy, vector, candidates
-
-    def _complete(
-        self, site: int, hamiltonian: EffectiveHamiltonian, vector: np.ndarray, step: Step, tally: Tally
-    ) -> tuple[float, np.ndarray, Blocks | None]:
-        """Like `_improve`, for a complete sweep."""
-        if self.facing_left and site == (len(self.tensors) - 1) // 2:
-            start = step.rng.standard_normal(len(vector)).astype(vector.dtype)
-            energy, vector, solved = certainly_lowest(hamiltonian, start)
-            tally.exact = energy if solved else None
-        else:
-            energy = float(np.vdot(vector, hamiltonian(vector)).real)
-        nearer_half = 2 * (site + 1) <= len(self.tensors) - self.facing_left
-        return energy, vector, identities(hamiltonian.layout, vector.dtype) if nearer_half else None
+        centre = Tensor(Layout(centre.left, centre.shifts, ahead.left), centre.data)
+        if step.backward and not last:
+            bond = EffectiveHamiltonian.on_bond(whole(self.ahead[site + 1]), operator.ahead, ahead)
+            stepped = Tensor(bond.layout, step.backward(bond, bond.vector(centre)))
+            centre = Tensor(centre.layout, stepped.mirror().data)
+        return centre, energy
 
     def _approach_end(self, centre: Tensor, near: Tensor, tally: Tally) -> Tensor:
         """The environment beyond the last site. `near` was the whole window's before this pass."""

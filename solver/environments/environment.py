@@ -15,12 +15,12 @@ from functools import lru_cache
 import numpy as np
 
 from ..tensors import kernels
-from ..tensors.blocks import Blocks, positions_in, starts_of
+from ..tensors.blocks import Blocks, starts_of
 from ..tensors.kernels import PLAIN, TRANSPOSE
 from ..tensors.native import routine
-from ..tensors.tensor import Layout, Space, Tensor
+from ..tensors.tensor import Layout, Space, Tensor, no_shift
 from ..tensors.workspace import Costs, count_products, spread
-from .operators import OperatorTensor
+from .operators import FINAL, OperatorTensor
 
 #: E W ψ is made in pieces of this size, which stay in a core's own cache.
 CHUNK_BYTES = 2**18
@@ -43,6 +43,11 @@ def boundary(
     return Tensor(layout, data)
 
 
+def trace(environment: Tensor) -> complex:
+    """The sum of all terms that are complete in a left environment that holds the Schmidt weights."""
+    return complex(environment.data[environment.layout.diagonal(FINAL)].sum())
+
+
 def single(dtype: np.dtype) -> np.dtype:
     """The type of single precision that is real or complex like `dtype`."""
     return np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
@@ -50,11 +55,10 @@ def single(dtype: np.dtype) -> np.dtype:
 
 def in_precision(environment: Tensor, dtype: np.dtype, identity: int) -> Tensor:
     """A copy as `dtype`, with the channel `identity` made exact. Rounding there would add up for ever."""
-    environment = Tensor(environment.layout, environment.data.astype(dtype))
-    firsts = environment.layout.offset[:, identity]
-    for matrix, first in zip(environment.blocks.matrices(), firsts, strict=True):
-        matrix[:, first : first + len(matrix)] = np.eye(len(matrix))
-    return environment
+    layout, data = environment.layout, environment.data.astype(dtype)
+    data[layout.block(identity)] = 0
+    data[layout.diagonal(identity)] = 1
+    return Tensor(layout, data)
 
 
 def moved(environment: Tensor, space: Space) -> Tensor:
@@ -121,7 +125,7 @@ class EffectiveHamiltonian:
     """
 
     def __init__(self, behind: Tensor, operator: OperatorTensor, ahead: Tensor) -> None:
-        self._behind, self._operator, self._ahead = behind, operator, ahead
+        self.behind, self.operator, self.ahead = behind, operator, ahead
         targets = behind.left.reach(operator.shifts, ahead.left)
         self._forward = Layout(behind.left, operator.shifts, targets)
         self.layout = self._forward.mirrored
@@ -129,6 +133,11 @@ class EffectiveHamiltonian:
         self._sectors = ahead.left.find(targets)
         self._factor = ahead.astype(behind.dtype).blocks.take(self._sectors)
         self.matvecs = 0
+
+    @classmethod
+    def on_bond(cls, behind: Tensor, channels: np.ndarray, ahead: Tensor) -> "EffectiveHamiltonian":
+        """H acting on a bond matrix."""
+        return cls(behind, OperatorTensor.passing(channels, no_shift(behind.left)), ahead)
 
     def vector(self, tensor: Tensor) -> np.ndarray:
         """The vector of a tensor whose legs are the spaces of the two environments."""
@@ -139,13 +148,13 @@ class EffectiveHamiltonian:
         ket = Tensor(self.layout, vector).mirror(self._forward)
         out = Blocks(np.empty(len(vector), self._factor.data.dtype), self.layout.shape)
         stacks = self.layout, self._columns
-        contract(self._behind, self._operator, ket, stacks, TRANSPOSE, (self._factor, out), *others)
+        contract(self.behind, self.operator, ket, stacks, TRANSPOSE, (self._factor, out), *others)
         return out.data.astype(vector.dtype, copy=False)
 
     def in_single_precision(self) -> "EffectiveHamiltonian":
-        """A copy whose products are rounded, and take half the time."""
-        rounded, dtype = copy(self), single(self._behind.dtype)
-        rounded._behind, rounded.matvecs = self._behind.astype(dtype), 0
+        """A copy whose products are rounded, and take half the time. It goes on counting them."""
+        rounded, dtype = copy(self), single(self.behind.dtype)
+        rounded.behind = self.behind.astype(dtype)
         rounded._factor = Blocks(self._factor.data.astype(dtype, copy=False), self._factor.shape)
         return rounded
 
@@ -162,15 +171,15 @@ class EffectiveHamiltonian:
 
     def diagonal(self) -> np.ndarray:
         """The diagonal of H."""
-        behind, ahead, couplings = self._operator.neutral
-        space, own = self._behind.left, diagonals(self._behind, behind)
+        behind, ahead, couplings = self.operator.neutral
+        space, own = self.behind.left, diagonals(self.behind, behind)
         left, spins = own @ couplings[0], space.spins.repeat(space.dims)
         for spin in range(1, min(len(couplings), spins.max() + 1)):
             left[:, spins == spin] = own[spins == spin] @ couplings[spin]
-        right = diagonals(self._ahead, ahead).astype(left.dtype).conj()
+        right = diagonals(self.ahead, ahead).astype(left.dtype).conj()
         # Seen as pairs of floats, their product is the real part of the complex one.
         factors = [np.ascontiguousarray(factor).view(float) for factor in (left, right)]
-        out, firsts = np.empty(self.layout.size), starts_of(self._ahead.left.dims)[self._sectors]
+        out, firsts = np.empty(self.layout.size), starts_of(self.ahead.left.dims)[self._sectors]
         kernels.diagonal(*factors, starts_of(space.dims), firsts, self.layout.shape, self.layout.stack, out)
         return out
 
@@ -183,7 +192,4 @@ def _noise(bits: int, dtype: np.dtype) -> np.ndarray:
 
 def diagonals(environment: Tensor, channels: np.ndarray) -> np.ndarray:
     """E[l, channel, l], with shape (states, channels)."""
-    layout, dims = environment.layout, environment.left.dims
-    sector = np.arange(len(dims)).repeat(dims)
-    corner = layout.shape[0][sector] + positions_in(dims) * (layout.width[sector] + 1)
-    return environment.data[corner[:, None] + layout.offset[:, channels][sector]]
+    return np.ascontiguousarray(environment.data[environment.layout.diagonal(channels)].T)

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...geometry.chain import reduced
 from ..tensors import kernels
-from ..tensors.tensor import Tensor, reduced
+from ..tensors.tensor import Tensor
 from ..tensors.workspace import Costs, spread
 from .environment import absorb, environment_layout
 from .operators import OperatorTensor

@@ -22,8 +22,7 @@ def from_the_left(values: np.ndarray, operators: list[OperatorTensor], tensors: 
 def from_the_right(values: np.ndarray, operators: list[OperatorTensor], tensors: list[Tensor]) -> Tensor:
     """The environment right of such a cell, without the terms that lie wholly in it."""
     start = boundary(tensors[-1].right, operators[0].behind, FINAL, 1, tensors[0].dtype)
-    backwards = [tensor.mirror() for tensor in reversed(tensors)]
-    return _settled(start, FINAL, mirrored(operators), backwards, np.ones(len(values)), values**2)
+    return _settled(start, FINAL, mirrored(operators), mirrored(tensors), np.ones(len(values)), values**2)
 
 
 def scalar_channels(operator: OperatorTensor) -> np.ndarray:
@@ -47,13 +46,8 @@ def _settled(
     state's transfer operator. They give the mean of each channel, whose series may take millions of cells and
     is summed in closed form.
     """
-    layout, inner = start.layout, Tensor(start.layout, np.ones_like(start.data))
-    for matrix, firsts in zip(inner.blocks.matrices(), layout.offset[:, [READY, FINAL]], strict=True):
-        for first in firsts:
-            matrix[:, first : first + len(matrix)] = 0
-    neutral, _, _ = operators[0].neutral
-    scalars = scalar_channels(operators[0])[1:-1]
-    diagonals = np.array([layout.diagonal(each) for each in scalars.tolist()], int).reshape(-1, len(fixed))
+    layout, neutral, scalars = start.layout, operators[0].neutral[0], scalar_channels(operators[0])[1:-1]
+    ends, diagonals = np.append(layout.block(READY), layout.block(FINAL)), layout.diagonal(scalars)
     passing = reduce(np.matmul, (operator.neutral[2][0, 0] for operator in operators))
     lap = passing[np.ix_(*[neutral.searchsorted(scalars)] * 2)]
     all_laps = np.linalg.solve(np.eye(len(lap)) - lap, lap)
@@ -62,7 +56,8 @@ def _settled(
     for _ in range(max(50, MOST_SITES // len(tensors))):
         data = extend(environment, operators, tensors).data
         # A slow loop would amplify the least loss of norm.
-        data = start.data + inner.data * data / (data[layout.diagonal(source)] @ dual)
+        data /= data[layout.diagonal(source)] @ dual
+        data[ends] = start.data[ends]
         change = data - environment.data
         data[diagonals] += np.outer(change[diagonals] @ dual @ all_laps, fixed)
         environment = Tensor(layout, data)

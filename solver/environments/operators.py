@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...geometry.chain import reduced, state_charges
 from ...mpo import MPO
-from ..tensors.tensor import reduced
+from ..tensors.tensor import Tensor
 
 #: Channel indices of "nothing placed yet" and "the term is complete", seen from the left.
 READY, FINAL = 0, -1
@@ -27,12 +31,11 @@ class OperatorTensor:
     ahead: np.ndarray
 
     @classmethod
-    def passing(cls, channels: np.ndarray, shifts: np.ndarray, diagonal: np.ndarray) -> "OperatorTensor":
-        """The operator that keeps each channel and multiplies state s by `diagonal[channel, s]`."""
-        channel, state = np.indices(diagonal.shape).reshape(2, -1)
-        return cls(
-            np.column_stack([channel, channel, state, state]), diagonal.ravel(), shifts, channels, channels
-        )
+    def passing(cls, channels: np.ndarray, shifts: np.ndarray, signs: ArrayLike = 1) -> "OperatorTensor":
+        """The operator that keeps each channel and multiplies state s by `signs[channel, s]`."""
+        values = np.full((len(channels), len(shifts)), signs, float)
+        entries = np.indices(values.shape).reshape(2, -1).T.repeat(2, axis=1)
+        return cls(entries, values.ravel(), shifts, channels, channels)
 
     def mirror(self) -> "OperatorTensor":
         """The same tensor, facing the other way."""
@@ -75,18 +78,16 @@ def operator_tensors(mpo: MPO, dtype: np.dtype) -> list[OperatorTensor]:
     """The tensors of `mpo`, facing right."""
     moduli = np.array(mpo.chain.moduli, np.int64)
     channels = [reduced(charges.astype(np.int64), moduli) for charges in mpo.bond_charges]
+    sites = zip(mpo.entries, state_charges(mpo.chain), pairwise(channels), strict=True)
     return [
-        OperatorTensor(
-            np.column_stack(entries[:4]).astype(np.int64),
-            entries.value.astype(dtype),
-            np.array([[0] * len(moduli), site.charge], np.int64),
-            channels[i],
-            channels[i + 1],
-        )
-        for i, (site, entries) in enumerate(zip(mpo.sites, mpo.entries, strict=True))
+        OperatorTensor(np.column_stack(indices).astype(np.int64), values.astype(dtype), shifts, *bonds)
+        for (*indices, values), shifts, bonds in sites
     ]
 
 
-def mirrored(operators: list[OperatorTensor]) -> list[OperatorTensor]:
-    """The same chain, seen from its other end."""
-    return [operator.mirror() for operator in reversed(operators)]
+AnyTensor = TypeVar("AnyTensor", Tensor, OperatorTensor)
+
+
+def mirrored(chain: list[AnyTensor]) -> list[AnyTensor]:
+    """The same tensors of a state or an operator, seen from the other end."""
+    return [tensor.mirror() for tensor in reversed(chain)]

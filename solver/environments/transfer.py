@@ -1,46 +1,90 @@
-"""The transfer operator of a periodic state: how fast correlations decay from cell to cell."""
+"""Carrying an overlap across sites, and with it how fast the correlations of a periodic state decay."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
-import scipy.sparse.linalg
 
-from ..tensors.tensor import Space, Tensor, reduced
-from .environment import absorb, environment_layout
+from ...geometry.chain import reduced
+from ..krylov import leading
+from ..tensors.tensor import Layout, Space, Tensor, no_shift
+from .environment import absorb
 from .operators import OperatorTensor
 
 #: A state is a cat if some correlation loses less than this per cell.
 CAT_DECAY = 1e-4
 
 
+def offsets(bras: Space, kets: Space) -> np.ndarray:
+    """Every charge by which a state of one bond exceeds a state of the other."""
+    differences = (bras.charges[:, None] - kets.charges).reshape(-1, len(bras.moduli))
+    return np.unique(reduced(differences, bras.moduli), axis=0)
+
+
 def sectors_of(space: Space) -> np.ndarray:
     """Every charge that an operator on a bond can carry, with one of each pair q and -q."""
-    differences = (space.charges[:, None] - space.charges).reshape(-1, len(space.moduli))
-    charges = np.unique(reduced(differences, space.moduli), axis=0)
+    charges = offsets(space, space)
     opposite = reduced(-charges, space.moduli)
     return charges[[tuple(one) >= tuple(other) for one, other in zip(charges, opposite, strict=True)]]
 
 
-class Transfer:
-    """ρ → Σ B† ρ B over one cell, for operators ρ with the charges `sectors`, less its fixed point.
+class Overlap:
+    """X → Σ bra† X ket from site to site, for the data of a tensor X[bra, sector, ket] with `layout`.
+
+    `bras` come mirrored. `operators` stand between the two; by default the identity, in a neutral sector.
+    """
+
+    def __init__(
+        self, bras: list[Tensor], kets: list[Tensor], operators: list[OperatorTensor] | None = None
+    ) -> None:
+        operators = operators or identity(kets, no_shift(kets[0].left))
+        self.layout = Layout(bras[0].right, -operators[0].behind, kets[0].left)
+        self.dtype = np.result_type(bras[0].dtype, kets[0].dtype)
+        self._sites = list(zip(operators, kets, bras, strict=True))
+
+    def walk(self, vector: np.ndarray) -> Iterator[Tensor]:
+        """X on every bond, from the first to the last."""
+        start = Tensor(self.layout, np.ascontiguousarray(vector.ravel(), self.dtype))
+        return accumulate(self._sites, lambda overlap, site: absorb(overlap, *site), initial=start)
+
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        return deque(self.walk(vector), maxlen=1).pop().data
+
+
+def identity(tensors: list[Tensor], sectors: np.ndarray) -> list[OperatorTensor]:
+    """The identity on the sites of `tensors`, with a channel for each of the charges `sectors`."""
+    return [OperatorTensor.passing(sectors, tensor.shifts) for tensor in tensors]
+
+
+def overlap(bras: list[Tensor], kets: list[Tensor], periodic: bool) -> complex:
+    """⟨bra|ket⟩, or its factor per cell if the states are periodic and their cells hold equal charges."""
+    # Labels count from an arbitrary origin, so each offset between the two states gets a channel.
+    operators = identity(kets, offsets(bras[0].left, kets[0].left))
+    carry = Overlap([bra.mirror() for bra in bras], kets, operators)
+    if not periodic:
+        return complex(carry(np.ones(1)).sum())
+    start = np.random.default_rng(0).standard_normal(carry.layout.size)
+    return leading(carry, start, 1e-12, count=1)[0]
+
+
+class Transfer(Overlap):
+    """The overlap of a cell with itself, for operators with the charges `sectors`, less its fixed point.
 
     A fermion string would only change the sign of each eigenvalue, so odd sectors need none.
     """
 
-    def __init__(self, tensors: list[Tensor], values: np.ndarray, sectors: np.ndarray) -> None:
-        self.tensors, self.values, self.sectors, self.dtype = tensors, values, sectors, tensors[0].dtype
-        self.layout = environment_layout(tensors[0].left, sectors)
-        ones = np.ones((len(sectors), len(tensors[0].shifts)), self.dtype)
-        self._sites = [(OperatorTensor.passing(sectors, t.shifts, ones), t, t.mirror()) for t in tensors]
-        self._diagonals = [self.layout.diagonal(s) for s in np.flatnonzero(~sectors.any(axis=1)).tolist()]
+    def __init__(self, tensors: list[Tensor], values: np.ndarray, sectors: np.ndarray | None = None) -> None:
+        sectors = no_shift(tensors[0].left) if sectors is None else sectors
+        super().__init__([tensor.mirror() for tensor in tensors], tensors, identity(tensors, sectors))
+        self.values = values
+        self._diagonals = self.layout.diagonal(np.flatnonzero(~sectors.any(axis=1)))
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
-        environment = Tensor(self.layout, np.ascontiguousarray(vector.ravel(), self.dtype))
-        for operator, tensor, mirror in self._sites:
-            environment = absorb(environment, operator, tensor, mirror)
+        image = super().__call__(vector)
         for diagonal in self._diagonals:
-            environment.data[diagonal] -= environment.data[diagonal].sum() * self.values**2
-        return environment.data
+            image[diagonal] -= image[diagonal].sum() * self.values**2
+        return image
 
     def start(self) -> np.ndarray:
         """A fixed random vector S X S, which is how an operator of order one looks from a bond."""
@@ -52,22 +96,13 @@ class Transfer:
         """The eigenvalue of largest modulus, and its eigenvector."""
         return leading(self, self.start())
 
-
-def leading(
-    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, tolerance: float = 1e-9, count: int = 2
-) -> tuple[complex, np.ndarray]:
-    """The eigenvalue of largest modulus and its eigenvector, from a search for `count` of them."""
-    size = len(start)
-    if size <= 32:
-        units = np.eye(size, dtype=start.dtype)
-        values, vectors = np.linalg.eig(np.array([apply(unit) for unit in units]).reshape(size, size).T)
-    elif np.linalg.norm(start := apply(start)) < 1e-14:
-        return 0.0, start
-    else:
-        operator = scipy.sparse.linalg.LinearOperator((size, size), apply, dtype=start.dtype)
-        values, vectors = scipy.sparse.linalg.eigs(operator, k=count, v0=start, ncv=16, tol=tolerance)
-    best = np.argmax(np.abs(values))
-    return complex(values[best]), vectors[:, best]
+    def cells_to_fade(self, size: float, most: int) -> int:
+        """After how many cells a correlation is below `size`, or else `most`."""
+        vector = self.start()
+        for cells in range(1, most):
+            if np.linalg.norm(vector := self(vector)) < size:
+                return cells
+        return most
 
 
 def slowest_decay(tensors: list[Tensor], values: np.ndarray, sectors: np.ndarray, warm_up: int) -> float:
@@ -86,16 +121,3 @@ def slowest_decay(tensors: list[Tensor], values: np.ndarray, sectors: np.ndarray
         rates = new / np.maximum(old, 1e-300)
         transfer = Transfer(tensors, values, sectors[rates >= min(1, rates.max()) ** 2 / 4])
     return abs(transfer.slowest()[0])
-
-
-def cells_to_fade(
-    tensors: list[Tensor], values: np.ndarray, sectors: np.ndarray, size: float, most: int
-) -> int:
-    """After how many cells a correlation with the charges `sectors` is below `size`, or else `most`."""
-    transfer = Transfer(tensors, values, sectors)
-    vector = transfer.start()
-    for cells in range(1, most):
-        vector = transfer(vector)
-        if np.linalg.norm(vector) < size:
-            return cells
-    return most

@@ -10,9 +10,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
+from ..environments.transfer import Transfer, sectors_of
+from ..krylov import largest
 from ..states.state import State
+from ..tensors.workspace import workspace
 from .fits import FEWEST_POINTS, Fit, to_zero
-from .spectra import slowest_rates
 
 #: The entropy has saturated if it grows by less than this with ln chi: a quarter of the rate at c = 1/2.
 SATURATED = 0.04
@@ -24,12 +26,16 @@ LARGEST_MISFIT, LARGEST_DOUBT = 1.35, 0.15
 SHORTEST_CRITICAL = 4
 #: The central charge is fitted to this many points, those of the largest chi.
 POINTS = 4
+#: This many rates are found, since symmetries repeat them.
+EIGENVALUES = 8
+#: Rates that differ by less than this fraction are one level, which the truncation has split.
+SAME_LEVEL = 0.02
 ON_A_GAP = "The entropy saturates as chi grows, so the state is gapped."
 
 
 def scaling(chis: list[int], states: list[State]) -> tuple[Fit, Fit, bool | None]:
     """The correlation length, the central charge, and whether the state is gapped."""
-    rates, spacings = slowest_rates(states)
+    rates, spacings = _slowest_rates(states)
     entropies = np.array(
         [np.mean([each.entropy(ring) for ring in range(each.chain.rings)]) for each in states]
     )
@@ -84,3 +90,41 @@ def _central_charge(points: Fit, chis: np.ndarray) -> Fit:
                 return replace(points, value=charge, error=error, line=(float(offset), float(slope)))
     refusal = "The entropy neither saturates nor grows as at a critical point. Take larger chi, or lower tol."
     return replace(points, refusal=refusal)
+
+
+def _slowest_rates(states: list[State]) -> tuple[np.ndarray, np.ndarray]:
+    """The slowest decay per ring in each state, and how far above it the next level lies, or NaN.
+
+    All are of the charges that decay most slowly in the last state. A product state has an infinite rate.
+    """
+    rates, spacings = np.full((2, len(states)), np.nan)
+    if (length := states[-1].correlation_length()) == np.inf:  # A cat.
+        return rates, spacings
+    sector = _slowest_sector(states[-1], length)
+    for number, state in enumerate(states):
+        if state.chain.moduli == states[-1].chain.moduli:
+            levels = _levels(state, sector)
+            rates[number], higher = levels[0], levels[levels > (1 + SAME_LEVEL) * levels[0]]
+            if np.isfinite(higher).any():
+                spacings[number] = higher[0] - levels[0]
+    return rates, spacings
+
+
+def _slowest_sector(state: State, length: float) -> np.ndarray:
+    sectors, names = sectors_of(state.tensors[0].left), state.chain.charges
+    # It mostly has a small charge, and so is found among the first few.
+    numbers = abs(sectors[:, np.array(state.chain.moduli) == 0]).sum(axis=1)
+    return next(
+        sector
+        for sector in sectors[np.argsort(numbers, kind="stable")]
+        if state.correlation_length(dict(zip(names, sector.tolist(), strict=True))) >= (1 - 1e-4) * length
+    )
+
+
+def _levels(state: State, sector: np.ndarray) -> np.ndarray:
+    """The lowest decay rates per ring, ascending, of correlations with the charges `sector`, and infinity."""
+    transfer = Transfer(state.tensors, state.schmidt_values[0], sector[None])
+    with workspace():
+        values = largest(transfer, transfer.start(), EIGENVALUES, 1e-7)[0]
+    factors = abs(values)[(abs(values) > 1e-14) & (abs(values) < 1)]
+    return np.append(np.sort(-np.log(factors)) / state.chain.rings, np.inf)

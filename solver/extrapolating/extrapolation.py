@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..states.observables import Observable
 
 #: The format version of extrapolation files.
-VERSION = 1
+VERSION = 2
 #: The fits that are not those of a user's observables.
 _OWN = ("energy_per_site", "correlation_length", "central_charge")
 

@@ -33,36 +33,42 @@ class Action(NamedTuple):
     matrix: np.ndarray
     norms: np.ndarray
 
+    @property
+    def unscaled(self) -> np.ndarray:
+        """The matrix for the O as they are, without its rounding."""
+        return cleaned(self.matrix, 1) * self.norms / self.norms[:, None]
+
 
 def actions(
     tensors: list[np.ndarray],
     finite: bool,
     start: np.ndarray,
     image: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    shift: int = 0,
 ) -> list[Action]:
     """The action on every bond. `start` is that on the first, or on a periodic MPO a guess of it.
 
     `image(matrix, tensor)` is the image of `tensor`, if `matrix` acts on the channels behind it. The least
     squares are taken in the metric of the operators, in which an error shrinks from bond to bond. No other
-    operator holds that of F, so its row is known.
+    operator holds that of F, so its row is known. A translation has the image lie `shift` sites further on.
     """
     matrix, metric, own = start, np.eye(len(tensors[0]) - 1), start[..., FINAL, FINAL, None, None]
 
     def columns(tensor: np.ndarray) -> np.ndarray:
-        moved = np.moveaxis(tensor[..., :FINAL, :, :, :], -3, -1)
-        flat = metric @ moved.reshape(*moved.shape[:-3], -1) / tensor.shape[-1] ** 0.5
-        return flat.reshape(*moved.shape[:-4], -1, moved.shape[-1])
+        turned = np.moveaxis(tensor[..., :FINAL, :, :, :], -3, -1)
+        flat = metric @ turned.reshape(*turned.shape[:-3], -1) / tensor.shape[-1] ** 0.5
+        return flat.reshape(*turned.shape[:-4], -1, turned.shape[-1])
 
     def scaled() -> Action:
         norms = np.append(np.linalg.norm(metric, axis=0), 1)
         return Action(matrix * norms[:, None] / norms, norms)
 
-    def carried(sites: list[np.ndarray]) -> tuple[list[Action], float]:
-        """The action before and after each of `sites`, and how badly it fits."""
+    def carried(sites: list[np.ndarray], targets: list[np.ndarray]) -> tuple[list[Action], float]:
+        """The action before and after each of `sites`, with images on `targets`, and how badly it fits."""
         nonlocal matrix, metric
         found, worst = [scaled()], 0.0
-        for tensor in sites:
-            source, target = columns(tensor), columns(image(matrix, tensor))
+        for tensor, there in zip(sites, targets, strict=False):
+            source, target = columns(there), columns(image(matrix, tensor))
             last = own * np.eye(1, source.shape[1], source.shape[1] - 1)
             target = target - source[:, FINAL:] * last
             basis, metric = np.linalg.qr(source[:, :FINAL])
@@ -78,14 +84,15 @@ def actions(
         return found, worst
 
     # A slow loop would remember the guess for millions of laps. So that gets no weight, and leaps fill it.
+    moved = tensors[shift:] + tensors[:shift]
     if leaps := [] if finite else _leaps(tensors):
         metric[1:] *= FAINT_GUESS
-        carried(tensors * PATIENCE + leaps)
+        carried(tensors * PATIENCE + leaps, moved * PATIENCE + _leaps(moved))
     changes: list[float] = []
     while min(changes[-PATIENCE:], default=0) < min(changes[:-PATIENCE], default=np.inf):
-        found, worst = carried(tensors)
+        found, worst = carried(tensors, moved)
         changes.append(0 if finite else abs(found[-1].matrix - found[0].matrix).max())
-        if changes[-1] < ROUNDING and (finite or worst < ROUNDING):
+        if changes[-1] < ROUNDING and (finite or not ROUNDING < worst < BROKEN):
             break
     if not max(worst, changes[-1]) < BROKEN:
         raise BrokenSymmetry
@@ -136,4 +143,4 @@ def with_adjoints(cell: Cell, finite: bool) -> Cell:
         )
     except BrokenSymmetry:
         return cell
-    return replace(cell, adjoints=[cleaned(matrix, 1) * norms / norms[:, None] for matrix, norms in found])
+    return replace(cell, adjoints=[action.unscaled for action in found])

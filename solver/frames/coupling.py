@@ -12,12 +12,20 @@ from math import comb, sqrt
 
 import numpy as np
 
-#: For each state or step of a fused site: its particles, and what it adds to the projection or the spin.
-PARTICLES, STEPS = (0, 1, 1, 2), (0, -1, 1, 0)
+from ...geometry.site_type import SiteType
+
+#: The quanta of a state or a step are its particles, and what it adds to the projection or the spin.
+DOUBLET = SiteType.of(
+    "Doublet",
+    quanta=[(0, 0), (1, -1), (1, 1), (2, 0)],
+    parities=[0, 1, 1, 0],
+    operators={"S+": np.diag([0, 1, 0], -1), "2Sz": np.diag([0, -1, 1, 0]), "S-": np.diag([0, 1, 0], 1)},
+)
+PARTICLES, STEPS = zip(*DOUBLET.quanta, strict=True)
 #: The pairs (step, state) that lie in the same multiplet of the site.
-OVERLAPS = tuple((t, s) for t, s in product(range(4), repeat=2) if PARTICLES[t] == PARTICLES[s])
-#: S+, 2Sz and S- on a fused site.
-GENERATORS = np.array([np.diag([0.0, 1, 0], -1), np.diag(STEPS), np.diag([0.0, 1, 0], 1)])
+OVERLAPS = tuple(
+    (t, s) for t, s in product(range(DOUBLET.dimension), repeat=2) if PARTICLES[t] == PARTICLES[s]
+)
 
 
 @cache
@@ -52,7 +60,7 @@ def recoupling(behind: int, ahead: int, spins: int) -> np.ndarray:
     ket. An environment holds the E in ⟨S+d M+m|O(m)|S M⟩ = ⟨S M, J m|S+d M+m⟩ E, whatever M is, so the bra
     ahead is taken to be the highest in its multiplet.
     """
-    legs = (behind + 1, ahead + 1, 4, 4)
+    legs = (behind + 1, ahead + 1, DOUBLET.dimension, DOUBLET.dimension)
     table = np.zeros((*legs, spins, *legs))
     for (i, ma), (j, da), (u, s), (v, t) in product(
         enumerate(projections(behind)), enumerate(projections(behind)), OVERLAPS, OVERLAPS

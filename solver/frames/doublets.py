@@ -9,7 +9,9 @@ import numpy as np
 
 from ...errors import ModelError
 from ...exchange.monomials import Table, monomials
+from ...geometry.chain import Chain
 from ...mpo import MPO
+from ...phrases import added
 from .spin import Doublets
 
 #: Up to this many orbitals every pairing is tried. Beyond, those that their names or their order suggest.
@@ -22,7 +24,8 @@ class Pairing(NamedTuple):
 
     doublets: Doublets
     violation: float
-    term: str
+    #: The site of each operator, and whether it creates.
+    term: list[tuple[int, bool]]
 
     @property
     def holds(self) -> bool:
@@ -32,9 +35,10 @@ class Pairing(NamedTuple):
         """The error for an H that is no singlet."""
         names = mpo.chain.orbitals
         pairs = ", ".join(f"({names[up]}, {names[down]})" for up, down in self.doublets)
+        origin = _in_formula([names[site % len(names)] for site, _ in self.term], self.doublets, mpo)
         return ModelError(
             f"H lacks the SU(2) symmetry that `spin` needs. With {pairs} as up and down, which fits best, "
-            f"it is broken by the term {self.term}{_in_formula(self.term, self.doublets, mpo)}. "
+            f"it is broken by the term {_text(self.term, mpo.chain)}{origin}. "
             "Leave out `spin`, or remove that term."
         )
 
@@ -45,7 +49,7 @@ def best_pairing(mpo: MPO) -> Pairing | None:
         return None
     terms, tried = monomials(mpo).terms, []
     for doublets in dict.fromkeys(_candidates(mpo.chain.orbitals)):
-        tried.append(_tested(doublets, terms, mpo))
+        tried.append(tested(doublets, terms, mpo.chain))
         if tried[-1].holds:
             break
     return min(tried, key=lambda each: each.violation)
@@ -66,15 +70,13 @@ def _candidates(names: tuple[str, ...]) -> Iterator[Doublets]:
         yield tuple(sorted(zip((0, *order[1::2]), order[::2], strict=True), key=min))
 
 
-def _tested(doublets: Doublets, terms: dict[tuple[int, int], Table], mpo: MPO) -> Pairing:
-    chain, (ups, downs) = mpo.chain, np.array(doublets).T
+def tested(doublets: Doublets, terms: dict[tuple[int, int], Table], chain: Chain) -> Pairing:
+    """How far the monomials `terms` are from a singlet, if only these `doublets` are rotated."""
+    ups, downs = np.array(doublets).T
     # [S+, c†(down)] = c†(up) and [S+, c(up)] = -c(down), as moves along the chain.
     moves = np.zeros((2, len(chain.orbitals)), int)
     moves[0, downs], moves[1, ups] = ups - downs, downs - ups
-    worst, largest = (
-        Pairing(doublets, 0.0, ""),
-        max((abs(each).max() for _, each in terms.values()), default=1),
-    )
+    worst, largest = Pairing(doublets, 0.0, []), max((abs(w).max() for _, w in terms.values()), default=1)
     for (created, removed), (sites, weights) in terms.items():
         if not created + removed:
             continue
@@ -92,35 +94,29 @@ def _tested(doublets: Doublets, terms: dict[tuple[int, int], Table], mpo: MPO) -
         np.add.at(totals, rows, amounts)
         if (violation := abs(totals).max(initial=0) / largest) > worst.violation:
             culprit = origins[np.argmax(abs(amounts) * (rows == np.argmax(abs(totals))))]
-            worst = Pairing(doublets, violation, _text(sites[culprit], created, mpo))
+            worst = Pairing(
+                doublets, violation, list(zip(sites[culprit].tolist(), (kinds == 0).tolist(), strict=True))
+            )
     return worst
 
 
-def _text(sites: np.ndarray, created: int, mpo: MPO) -> str:
-    chain, words = mpo.chain, []
-    for place, index in enumerate(sites.tolist()):
-        site, label = chain.sites[index % len(chain.sites)], "k" if chain.basis == "mixed" else "y"
-        words.append(
-            f"{site.orbital}{'†' * (place < created)}(x={index // chain.ring_size}, {label}={site.label})"
-        )
+def _text(term: list[tuple[int, bool]], chain: Chain) -> str:
+    label, words = "k" if chain.basis == "mixed" else "y", []
+    for index, dagger in term:
+        site = chain.sites[index % len(chain.sites)]
+        words.append(f"{site.orbital}{'†' * dagger}(x={index // chain.ring_size}, {label}={site.label})")
     return " ".join(words)
 
 
-def _in_formula(term: str, doublets: Doublets, mpo: MPO) -> str:
-    """The summands of the formula that have the orbitals of `term`: if some lack their spin flip, those."""
+def _in_formula(orbitals: list[str], doublets: Doublets, mpo: MPO) -> str:
+    """The summands of H that have these orbitals: if some lack their spin flip, those."""
     names = mpo.chain.orbitals
     flip = {names[one]: names[other] for pair in doublets for one, other in (pair, pair[::-1])}
-    operator = re.compile(rf"(?<!\S)(n_)?({'|'.join(map(re.escape, names))})(†?\([^()]*\))")
-    summands = re.split(r"(?<=\)) (?=[+-] )(?![^()]*\))", re.sub("^-", "- ", mpo.model, count=1))
-
-    def orbitals(text: str) -> list[str]:
-        return sorted(name for density, name, _ in operator.findall(text) for _ in range(1 + bool(density)))
-
-    def form(text: str, renamed: dict[str, str]) -> tuple[str, ...]:
-        factors = (f"{n}{renamed.get(name, name)}{rest}" for n, name, rest in operator.findall(text))
-        return operator.sub("", text).strip("+ "), *sorted(factors)
-
-    alike = [each for each in summands if orbitals(each) == orbitals(term)]
-    present = {form(each, {}) for each in summands}
-    suspects = [each for each in alike if form(each, flip) not in present] or alike
-    return f", which comes from {' '.join(suspects[:4]).lstrip('+ ')}" if suspects else ""
+    present = {(each.coefficient, *sorted(each.operators)) for each in mpo.summands}
+    alike = [each for each in mpo.summands if sorted(name for name, _ in each.operators) == sorted(orbitals)]
+    suspects = [
+        each
+        for each in alike
+        if (each.coefficient, *sorted((flip[name], rest) for name, rest in each.operators)) not in present
+    ] or alike
+    return f", which comes from {added(each.text for each in suspects[:4])}" if suspects else ""

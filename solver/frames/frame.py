@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.chain import Chain
+from ...geometry.chain import Chain, state_charges
 from ...mpo import MPO
 from ..engine.canonical import SchmidtForm
 from ..engine.cell import Cell
+from ..mps import MPS
 from ..tensors.tensor import Tensor, VanishingState
-from .gauge import Gauge, gauged, made_real, real_cell, real_gauge
-from .spin import Spin
+from .gauge import RealGauge, gauged, made_real, real_cell, real_gauge
+from .spin import TotalSpin
 from .spin_operators import between_multiplets
 from .spin_states import any_state, expanded, projected
 
@@ -21,8 +22,8 @@ class Frame:
     """States on `chain`: in real numbers if there is a `gauge`, and in multiplets if there is a `spin`."""
 
     chain: Chain
-    gauge: Gauge | None = None
-    spin: Spin | None = None
+    gauge: RealGauge | None = None
+    spin: TotalSpin | None = None
 
     def made_real(self, mpo: MPO) -> "Frame":
         """This frame with a gauge in which the complex `mpo` is real, if there is one."""
@@ -37,22 +38,23 @@ class Frame:
         Raises `BrokenSymmetry` if its channels do not allow the frame.
         """
         cell = Cell.of(mpo, np.result_type(mpo.dtype, dtype), self.chain.rings // mpo.chain.rings)
-        cell = real_cell(cell, self.gauge, self.chain.finite) if self.gauge else cell
+        cell = real_cell(cell, self.gauge, self.chain) if self.gauge else cell
         return between_multiplets(cell, self.spin) if self.spin else cell
 
-    def enter(self, tensors: list[Tensor], values: list[np.ndarray], rough: bool) -> SchmidtForm | None:
-        """A state in Schmidt form, in this frame. None if it is not real in the gauge.
+    def enter(self, state: MPS, rough: bool) -> SchmidtForm | None:
+        """`state` in this frame. None if it is not real in the gauge.
 
         Raises `VanishingState` if it has no part with the spin, and is more than a `rough` guess.
         """
+        chain, tensors, values = self.chain, state.tensors, state.schmidt_values
         if self.gauge:
-            if not (real := made_real(gauged(tensors, self.gauge), values, not self.chain.finite, rough)):
+            if not (real := made_real(gauged(tensors, self.gauge, chain), values, not chain.finite, rough)):
                 return None
             tensors, values = real
         try:
             return projected(self.spin, tensors, values, rough) if self.spin else (tensors, values)
         except VanishingState:
-            if not (self.spin and rough and self.chain.finite):
+            if not (self.spin and rough and chain.finite):
                 raise
             return any_state(self.spin, tensors)
 
@@ -66,7 +68,7 @@ class Frame:
         if self.gauge:
             advance = dict(zip(self.chain.charges, self.gauge.advance, strict=True))
             gauge = self.gauge._replace(advance=tuple(advance[name] for name in chain.charges))
-            tensors = gauged(tensors, gauge.inverse())
+            tensors = gauged(tensors, gauge.inverse(), chain)
         return chain, tensors, values
 
     @property
@@ -77,9 +79,7 @@ class Frame:
     @property
     def shifts(self) -> list[np.ndarray]:
         """What each state of each site adds to the labels."""
-        if self.spin:
-            return self.spin.shifts
-        return [np.array([[0] * len(site.charge), site.charge], np.int64) for site in self.chain.sites]
+        return self.spin.shifts if self.spin else state_charges(self.chain)
 
     def record(self) -> dict[str, Any]:
         """All but the chain, as JSON values."""
@@ -90,12 +90,12 @@ class Frame:
         """The frame with this `record`. Raises `ValueError` if it does not fit `chain`."""
         gauge = spin = None
         if record.get("gauge"):
-            gauge = Gauge(*(tuple(map(float, each)) for each in record["gauge"]))
+            gauge = RealGauge(*(tuple(map(float, each)) for each in record["gauge"]))
             if (len(gauge.phases), len(gauge.advance)) != (len(chain.sites), len(chain.charges)):
                 raise ValueError("the gauge does not fit the chain")
         if record.get("spin"):
             doublets, twice = record["spin"]
-            spin = Spin(chain, tuple((int(up), int(down)) for up, down in doublets), int(twice))
+            spin = TotalSpin(chain, tuple((int(up), int(down)) for up, down in doublets), int(twice))
             if sorted(np.ravel(spin.doublets)) != list(range(len(chain.orbitals))) or spin.twice < 0:
                 raise ValueError("the spin does not fit the chain")
         return cls(chain, gauge, spin)

@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...exchange.monomials import monomials
+from ...geometry.chain import Chain, types_of
 from ...mpo import MPO
 from ..engine.canonical import SchmidtForm, canonical_form
 from ..engine.cell import Cell
-from ..environments.environment import absorb
-from ..environments.operators import OperatorTensor
-from ..environments.transfer import leading
-from ..tensors.tensor import Layout, Tensor, no_shift
+from ..environments.operators import mirrored
+from ..environments.transfer import Overlap
+from ..krylov import leading
+from ..tensors.tensor import Tensor
 from .channels import actions, cleaned, independent, rebased
-from .spin import Spin
+from .spin import TotalSpin
 
 #: An angle of this size is rounding, as is a weight this much smaller than the largest.
 ROUNDING, FAINTEST = 1e-11, 1e-13
@@ -28,17 +29,17 @@ ROUNDING, FAINTEST = 1e-11, 1e-13
 NEARLY_REAL = 1e-4
 
 
-class Gauge(NamedTuple):
+class RealGauge(NamedTuple):
     """A particle on site i of cell n gets the phase `phases[i]` + n `advance` · (its charges)."""
 
     phases: tuple[float, ...]
     advance: tuple[float, ...]
 
-    def inverse(self) -> "Gauge":
-        return Gauge(tuple(-each for each in self.phases), tuple(-each for each in self.advance))
+    def inverse(self) -> "RealGauge":
+        return RealGauge(tuple(-each for each in self.phases), tuple(-each for each in self.advance))
 
 
-def real_gauge(mpo: MPO, spin: Spin | None) -> Gauge | None:
+def real_gauge(mpo: MPO, spin: TotalSpin | None) -> RealGauge | None:
     """A gauge in which every term of `mpo` is real, the same for both spins; None if there is none."""
     chain, size, count = mpo.chain, len(mpo.sites), len(mpo.chain.orbitals)
     charges, leaders = np.array([site.charge for site in mpo.sites]), np.arange(size)
@@ -59,7 +60,7 @@ def real_gauge(mpo: MPO, spin: Spin | None) -> Gauge | None:
         if (angles := _solved([(row, angle - turn * K) for row, angle, K in equations])) is not None:
             advance = np.array([angles.get(~q, 0.0) for q in range(len(chain.charges))])
             advance[-1] += turn
-            return Gauge(
+            return RealGauge(
                 tuple(angles.get(leader, 0.0) for leader in leaders.tolist()), tuple(advance.tolist())
             )
     return None
@@ -90,16 +91,18 @@ def _solved(equations: list[tuple[list[tuple[int, int]], float]]) -> dict[int, f
     return angles
 
 
-def real_cell(cell: Cell, gauge: Gauge, finite: bool) -> Cell:
+def real_cell(cell: Cell, gauge: RealGauge, chain: Chain) -> Cell:
     """`cell` in `gauge`, between channels that are real or imaginary parts of its own."""
     operators = cell.operators
     tensors = [
-        each.dense() * np.exp(1j * phase * np.array([[0, -1], [1, 0]]))
-        for each, phase in zip(operators, gauge.phases, strict=True)
+        each.dense() * np.exp(1j * phase * np.subtract.outer(site.numbers, site.numbers))
+        for each, phase, site in zip(operators, gauge.phases, types_of(chain), strict=True)
     ]
     tensors[-1] *= np.exp(-1j * (operators[-1].ahead @ gauge.advance))[:, None, None]
     bases, pivots, start = [], [], np.eye(len(tensors[0]))
-    for conjugation, norms in actions(tensors, finite, start, lambda C, W: np.tensordot(C, W.conj(), 1)):
+    for conjugation, norms in actions(
+        tensors, chain.finite, start, lambda C, W: np.tensordot(C, W.conj(), 1)
+    ):
         unit = np.eye(len(norms))
         parts = np.stack([(unit - conjugation) / 2j, (unit + conjugation) / 2], axis=2).reshape(len(unit), -1)
         chosen = independent(parts, ends=(1, parts.shape[1] - 1))
@@ -112,13 +115,14 @@ def real_cell(cell: Cell, gauge: Gauge, finite: bool) -> Cell:
     return replace(cell, operators=real, penalties=[*map(np.take, cell.penalties, pivots)])
 
 
-def gauged(tensors: list[Tensor], gauge: Gauge) -> list[Tensor]:
+def gauged(tensors: list[Tensor], gauge: RealGauge, chain: Chain) -> list[Tensor]:
     """The tensors of a state in `gauge`."""
     turned = [Tensor(tensor.layout, tensor.data.astype(complex)) for tensor in tensors]
     ends = np.exp(-1j * (tensors[-1].right.charges @ gauge.advance))
-    for tensor, phase in zip(turned, gauge.phases, strict=True):
+    for tensor, phase, site in zip(turned, gauge.phases, types_of(chain), strict=True):
+        factors = np.exp(1j * phase * site.numbers)
         for _, s, k, block in tensor.parts():
-            block *= np.exp(1j * phase * s) * (ends[k] if tensor is turned[-1] else 1)
+            block *= factors[s] * (ends[k] if tensor is turned[-1] else 1)
     return turned
 
 
@@ -130,22 +134,11 @@ def made_real(
     The overlap X of the right parts of the state with their complex conjugates is symmetric on each bond.
     With X = W Wᵀ, the columns of W are the real ones among them.
     """
-    neutral, space = no_shift(tensors[0].left), tensors[-1].right
-    sites = [
-        (OperatorTensor.passing(neutral, -each.shifts, np.ones((1, 2), complex)), each.mirror(), each.conj())
-        for each in reversed(tensors)
-    ]
-
-    def overlaps(end: np.ndarray) -> list[Tensor]:
-        found = [Tensor(Layout(space, neutral, space), np.ascontiguousarray(end))]
-        for site in sites:
-            found.append(absorb(found[-1], *site))
-        return found[::-1]
-
-    end = Tensor.diagonal(space, 1, np.dtype(complex)).data
+    carry = Overlap([each.conj() for each in reversed(tensors)], mirrored(tensors))
+    end = Tensor.diagonal(tensors[-1].right, 1, np.dtype(complex)).data
     if periodic:
-        end = leading(lambda vector: overlaps(vector)[0].data, end, 1e-3 if rough else 1e-9, count=1)[1]
-    found = overlaps(end)
+        end = leading(carry, end, 1e-3 if rough else 1e-9, count=1)[1]
+    found = [*carry.walk(end)][::-1]
     least = (0.5 if rough else 1 - NEARLY_REAL) ** len(tensors)
     if np.linalg.norm(found[0].data) <= least * np.linalg.norm(end):
         return None

@@ -5,9 +5,11 @@ from itertools import product
 
 import numpy as np
 
+from ...geometry.chain import reduced
+from ...geometry.site_type import SiteType
 from ..engine.penalties import identities
 from ..tensors.blocks import starts_of
-from ..tensors.tensor import Layout, Space, Tensor, reduced
+from ..tensors.tensor import Layout, Space, Tensor
 
 #: A piece on the left, a middle state, a piece on the right, and the numbers between them.
 Part = tuple[int, int, int, np.ndarray]
@@ -28,11 +30,6 @@ class Pieces:
             for sector, first, dim in zip(sectors.tolist(), firsts.tolist(), dims.tolist(), strict=True)
         ]
 
-    @classmethod
-    def of(cls, space: Space) -> "Pieces":
-        """A piece for each sector of `space`."""
-        return cls(space.charges, space.dims, space.moduli)
-
 
 def assembled(
     left: Pieces, shifts: np.ndarray, right: Pieces, parts: Iterable[Part], dtype: np.dtype
@@ -48,19 +45,18 @@ def assembled(
 
 
 def fused(first: Tensor, second: Tensor) -> tuple[np.ndarray, list[Part]]:
-    """The shifts and the parts of two neighbouring sites as one, with the first as the higher bit."""
-    onward = {(j, s): (k, block) for j, s, k, block in second.parts()}
+    """The shifts and the parts of two neighbouring sites as one, with the first as the higher digit."""
+    onward, states = {(j, s): (k, block) for j, s, k, block in second.parts()}, len(second.shifts)
     parts = [
-        (j, 2 * s + t, onward[middle, t][0], block @ onward[middle, t][1])
-        for (j, s, middle, block), t in product(first.parts(), range(2))
+        (j, states * s + t, onward[middle, t][0], block @ onward[middle, t][1])
+        for (j, s, middle, block), t in product(first.parts(), range(states))
         if (middle, t) in onward
     ]
-    return (first.shifts[:, None] + second.shifts).reshape(4, -1), parts
+    return np.concatenate(first.shifts[:, None] + second.shifts), parts
 
 
-def parted(tensor: Tensor) -> list[Tensor]:
-    """The two sites of a fused one. The bond between them holds every state to its right."""
-    first, second = tensor.shifts[::2], tensor.shifts[:2]
+def parted(tensor: Tensor, first: np.ndarray, second: np.ndarray) -> list[Tensor]:
+    """The two sites, with these shifts, of a fused one. The bond between holds every state to its right."""
     between = tensor.right.reach(-second, tensor.right)
     between = between.resized(Layout(between, second, tensor.right).width)
     layout = Layout(between, second, tensor.right)
@@ -70,16 +66,22 @@ def parted(tensor: Tensor) -> list[Tensor]:
     ]
 
 
-def swapped(tensors: list[Tensor], sites: Iterable[int]) -> list[Tensor]:
-    """The same state after each of the fermion `sites` in turn has traded places with the next."""
-    tensors = list(tensors)
+def exchange_signs(kind: SiteType) -> np.ndarray:
+    """What each state of two fused sites of this kind gains when they trade places."""
+    return 1 - 2 * np.kron(kind.parities, kind.parities)
+
+
+def swapped(tensors: list[Tensor], sites: Iterable[int], kind: SiteType) -> list[Tensor]:
+    """The same state after each of `sites` in turn has traded places with the next. All are of one `kind`."""
+    tensors, signs = list(tensors), exchange_signs(kind)
+    traded = np.arange(len(signs)).reshape(kind.dimension, -1).T.ravel()
     for site in sites:
         first, second = tensors[site : site + 2]
         shifts, parts = fused(first, second)
-        layout = Layout(first.left, shifts[[0, 2, 1, 3]], second.right)
+        layout = Layout(first.left, shifts[traded], second.right)
         pair = Tensor(layout, np.zeros(layout.size, first.dtype))
         blocks = {(j, s): block for j, s, _, block in pair.parts()}
         for j, s, _, numbers in parts:
-            blocks[j, (0, 2, 1, 3)[s]][:] = -numbers if s == 3 else numbers
-        tensors[site : site + 2] = parted(pair)
+            blocks[j, traded[s]][:] = signs[s] * numbers
+        tensors[site : site + 2] = parted(pair, second.shifts, first.shifts)
     return tensors

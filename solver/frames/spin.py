@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...geometry.chain import Chain
-from ..tensors.tensor import reduced
-from .coupling import PARTICLES, STEPS
+from ...geometry.chain import Chain, reduced
+from .coupling import DOUBLET
 
 Doublets = tuple[tuple[int, int], ...]
 
@@ -16,7 +15,7 @@ SPIN_ROOM = 33
 
 
 @dataclass(frozen=True)
-class Spin:
+class TotalSpin:
     """`twice` the total spin on `chain`, whose `doublets` are pairs (up, down) of its orbitals.
 
     A multiplet has a label for each charge of the chain, and then twice its spin. A number such as N_up,
@@ -79,14 +78,10 @@ class Spin:
     @cached_property
     def shifts(self) -> list[np.ndarray]:
         """What each step adds to the labels, for each fused site."""
-        charges = np.array([site.charge for site in self.chain.sites])
-        ups = charges.reshape(-1, len(self.chain.orbitals), charges.shape[1])[
-            :, [up for up, _ in self.doublets]
-        ]
-        steps = np.outer(STEPS, self.moduli < 0)
+        charges, count = np.array([site.charge for site in self.chain.sites]), len(self.chain.orbitals)
+        ups = [first + up for first in range(0, len(charges), count) for up, _ in self.doublets]
         return [
-            reduced(np.outer(PARTICLES, label) + steps, self.moduli)
-            for label in self.labels(ups.reshape(-1, charges.shape[1]))
+            reduced(DOUBLET.charges(up, self.moduli < 0), self.moduli) for up in self.labels(charges[ups])
         ]
 
     @cached_property

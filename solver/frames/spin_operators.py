@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.chain import reduced
+from ...geometry.site_type import FERMION, SiteType
 from ..engine.cell import Cell
 from ..environments.operators import READY, OperatorTensor
-from ..tensors.tensor import reduced
 from .channels import BROKEN, BrokenSymmetry, actions, cleaned, independent, rebased
-from .coupling import GENERATORS, projections, recoupling
-from .spin import Spin
+from .coupling import DOUBLET, projections, recoupling
+from .regrouping import exchange_signs
+from .spin import TotalSpin
 
 
 class Multiplets(NamedTuple):
@@ -27,12 +29,12 @@ class Multiplets(NamedTuple):
     pivots: np.ndarray
 
 
-def between_multiplets(cell: Cell, spin: Spin) -> Cell:
+def between_multiplets(cell: Cell, spin: TotalSpin) -> Cell:
     """`cell` on fused sites, in the basis of paths. Raises `BrokenSymmetry` unless H is a singlet."""
     operators, finite = list(cell.operators), spin.chain.finite
     moduli = np.array(spin.chain.moduli)
     for site in spin.swaps:
-        operators[site : site + 2] = _swapped(operators[site], operators[site + 1], moduli)
+        operators[site : site + 2] = _swapped(operators[site], operators[site + 1], FERMION, moduli)
     tensors = [_fused(*pair) for pair in zip(operators[::2], operators[1::2], strict=True)]
     start = np.zeros((3, len(tensors[0]), len(tensors[0])))
     bonds = [_multiplets(*each) for each in actions(tensors, finite, start, _rotated)]
@@ -63,33 +65,36 @@ def between_multiplets(cell: Cell, spin: Spin) -> Cell:
 
 def _fused(first: OperatorTensor, second: OperatorTensor) -> np.ndarray:
     tensor = np.einsum("abst,bcuv->acsutv", first.dense(), second.dense(), optimize=True)
-    return tensor.reshape(*tensor.shape[:2], 4, 4)
+    return tensor.reshape(*tensor.shape[:2], len(first.shifts) * len(second.shifts), -1)
 
 
-def _swapped(first: OperatorTensor, second: OperatorTensor, moduli: np.ndarray) -> list[OperatorTensor]:
-    """The tensors of two fermion sites that have traded places, with the fewest channels between them."""
-    signs = np.array([1, 1, 1, -1])
-    pair = (_fused(first, second) * np.outer(signs, signs)).reshape(len(first.behind), -1, 2, 2, 2, 2)
+def _swapped(
+    first: OperatorTensor, second: OperatorTensor, kind: SiteType, moduli: np.ndarray
+) -> list[OperatorTensor]:
+    """The tensors of two sites of one `kind` that have traded places, with the fewest channels between."""
+    signs, d = exchange_signs(kind), kind.dimension
+    pair = (_fused(first, second) * np.outer(signs, signs)).reshape(len(first.behind), -1, d, d, d, d)
     # The columns are (channel ahead, bra, ket) of the site that is now second. Only one may hold F.
-    matrix = pair.transpose(0, 3, 5, 1, 2, 4).reshape(4 * len(pair), -1)
-    matrix[:, -1] -= matrix[:, -4]
+    matrix = pair.transpose(0, 3, 5, 1, 2, 4).reshape(d * d * len(pair), -1)
+    final, *others = range(matrix.shape[1] - d * d, matrix.shape[1], d + 1)
+    matrix[:, others] -= matrix[:, [final]]
     sizes = np.linalg.norm(matrix, axis=0)
     units = matrix / np.where(sizes, sizes, 1)
-    pivots = independent(units, ends=(0, matrix.shape[1] - 4))
+    pivots = independent(units, ends=(0, final))
     rest = cleaned(np.linalg.lstsq(units[:, pivots], units)[0], 1) * sizes / sizes[pivots, None]
-    rest[:, -1] += rest[:, -4]
-    ahead, bra, ket = np.unravel_index(pivots, (len(second.ahead), 2, 2))
+    rest[:, others] += rest[:, [final]]
+    ahead, bra, ket = np.unravel_index(pivots, (len(second.ahead), d, d))
     between = reduced(second.ahead[ahead] - first.shifts[bra] + first.shifts[ket], moduli)
-    left = matrix[:, pivots].reshape(-1, 2, 2, len(pivots)).transpose(0, 3, 1, 2)
+    left = matrix[:, pivots].reshape(-1, d, d, len(pivots)).transpose(0, 3, 1, 2)
     return [
         replace(first, shifts=second.shifts, ahead=between).holding(left),
-        replace(second, shifts=first.shifts, behind=between).holding(rest.reshape(len(pivots), -1, 2, 2)),
+        replace(second, shifts=first.shifts, behind=between).holding(rest.reshape(len(pivots), -1, d, d)),
     ]
 
 
 def _rotated(rotation: np.ndarray, tensor: np.ndarray) -> np.ndarray:
     """The commutators with the three generators."""
-    generators = GENERATORS[:, None, None]
+    generators = np.array([DOUBLET.operator(name) for name in ("S+", "2Sz", "S-")])[:, None, None]
     return generators @ tensor - tensor @ generators + np.tensordot(rotation, tensor, 1)
 
 
@@ -129,7 +134,7 @@ def _between_paths(
             table = np.tensordot(blocks, recoupling(first, second, spins), 1)
             table = cleaned(table, abs(blocks).max(axis=1)[:, None, None])
             pair, index = np.nonzero(table.any(axis=1))
-            da, db, bra, ket = np.unravel_index(index, (first + 1, second + 1, 4, 4))
+            da, db, bra, ket = np.unravel_index(index, (first + 1, second + 1, *tensor.shape[2:]))
             entries.append(np.column_stack([rows[a[pair], da], columns[b[pair], db], bra, ket]))
             values.append(table[pair, :, index].T)
     return np.concatenate(entries), np.concatenate(values, axis=1)

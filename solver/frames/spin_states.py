@@ -5,13 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...geometry.site_type import FERMION
 from ..engine.canonical import SchmidtForm, canonical_form, cell_charge, polar
 from ..engine.infinite import LONGEST_LEAD, ROUGH_LEAD
 from ..tensors.blocks import starts_of, svd
 from ..tensors.tensor import Layout, Space, Tensor, VanishingState, no_shift
 from .coupling import OVERLAPS, STEPS, joining, projections
 from .regrouping import Pieces, assembled, fused, parted, swapped
-from .spin import Spin
+from .spin import TotalSpin
 
 #: A projection keeps no multiplet with a smaller amplitude, and has settled when a cell changes it by less.
 FAINTEST, SETTLED = 1e-8, 1e-5
@@ -22,7 +23,7 @@ FEWEST = 32
 Overlaps = dict[tuple[int, int], np.ndarray]
 
 
-def expanded(spin: Spin, tensors: list[Tensor], values: list[np.ndarray], rough: bool) -> SchmidtForm:
+def expanded(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], rough: bool) -> SchmidtForm:
     """The highest member of a multiplet in Schmidt form, on `spin.result_chain`."""
     chain, dtype = spin.result_chain, tensors[0].dtype
     moduli, bonds = np.array(chain.moduli, np.int64), []
@@ -45,22 +46,22 @@ def expanded(spin: Spin, tensors: list[Tensor], values: list[np.ndarray], rough:
             if step == t and (k, m + STEPS[s]) in columns
         )
         shifts = spin.charges(tensor.shifts, np.array(STEPS))
-        ordinary += parted(assembled(left, shifts, right, parts, dtype))
+        ordinary += parted(assembled(left, shifts, right, parts, dtype), shifts[::2], shifts[:2])
 
     (first, index), space = bonds[0], tensors[0].left
     shared = np.split(values[0] / (space.spins + 1).repeat(space.dims) ** 0.5, starts_of(space.dims)[1:])
     diagonal = ((i, 0, i, np.diag(shared[j])) for (j, _), i in index.items())
     centre = assembled(first, no_shift(first.space), first, diagonal, dtype)
-    return canonical_form(swapped(ordinary, reversed(spin.swaps)), centre, not chain.finite, rough)
+    return canonical_form(swapped(ordinary, spin.swaps[::-1], FERMION), centre, not chain.finite, rough)
 
 
-def projected(spin: Spin, tensors: list[Tensor], values: list[np.ndarray], rough: bool) -> SchmidtForm:
+def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], rough: bool) -> SchmidtForm:
     """The part of a state in Schmidt form that has this spin. Raises `VanishingState` if there is none.
 
     From left to right, each site is coupled to the multiplets so far. An infinite state is begun from a
     singlet on one bond, and followed until it repeats.
     """
-    tensors, dtype, room = swapped(tensors, spin.swaps), tensors[0].dtype, -int(spin.moduli[-1])
+    tensors, dtype, room = swapped(tensors, spin.swaps, FERMION), tensors[0].dtype, -int(spin.moduli[-1])
     spaces = [*(tensor.left for tensor in tensors[::2]), tensors[-1].right]
     bonds = [Pieces(spin.labels(space.charges), space.dims, spin.moduli) for space in spaces]
     sites = []
@@ -152,9 +153,9 @@ def _coupled(
     )
 
 
-def any_state(spin: Spin, tensors: list[Tensor]) -> SchmidtForm:
+def any_state(spin: TotalSpin, tensors: list[Tensor]) -> SchmidtForm:
     """Some finite state with this spin and the other charges of `tensors`, or else `VanishingState`."""
-    space = Space(np.zeros((1, len(spin.moduli)), np.int64), np.ones(1, np.int64), spin.moduli)
+    space = Space.vacuum(spin.moduli)
     end = space.shifted(spin.labels(cell_charge(tensors)[None])[0] + spin.twice * (spin.moduli < 0))
     spaces = [space]
     for shifts in spin.shifts[:-1]:

@@ -1,10 +1,9 @@
 """From a filling to whole particle numbers, and the cell that they need."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from math import lcm
-from numbers import Rational
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from ...errors import ModelError
 from ...geometry.chain import Chain
 from ...phrases import assignments
+from ..inputs import real_number
 
 Number = str | int | float | Fraction | np.number
 FillingLike = Number | Mapping[str, Number] | None
@@ -34,9 +34,9 @@ class Filling:
     def checked(cls, filling: FillingLike) -> "Filling | None":
         """The filling as a user gives it."""
         if not isinstance(filling, Mapping):
-            return None if filling is None else cls(_number(filling, "filling"), str(filling))
+            return None if filling is None else cls(real_number(filling, "filling"), str(filling))
         given = {getattr(key, "name", key): value for key, value in filling.items()}
-        exact = {name: _number(given[name], f"filling[{name!r}]") for name in sorted(given, key=str)}
+        exact = {name: real_number(given[name], f"filling[{name!r}]") for name in sorted(given, key=str)}
         return cls(exact, {name: str(value) for name, value in given.items()})
 
     @property
@@ -97,7 +97,9 @@ def occupancy(chain: Chain, filling: Filling | None) -> Occupancy:
         numbers = [places * sum((by_orbital[orbital] for orbital in group), Fraction()) for group in groups]
         pools = list(zip(groups, numbers, strict=True))
     else:
-        numbers = [places * len(group) * _fraction(filling.exact, "filling") for group in groups]
+        numbers = [
+            places * len(group) * _fraction(filling.exact, "filling", chain, group) for group in groups
+        ]
         pools = [(tuple(sorted(sum(groups, ()))), sum(numbers, Fraction()))]
 
     if chain.finite:
@@ -142,23 +144,17 @@ def _by_orbital(chain: Chain, groups: list[tuple[int, ...]], filling: Filling) -
             f"`filling` names the orbitals {list(given)}, but must name exactly {list(names)}. "
             "Give a fraction for each, or one number for all."
         )
-    return {names[name]: _fraction(value, f"filling[{name!r}]") for name, value in given.items()}
+    return {names[name]: _fraction(given[name], f"filling[{name!r}]", chain, [names[name]]) for name in given}
 
 
-def _number(value: object, what: str) -> Any:
-    if isinstance(value, Rational) and not isinstance(value, bool):
-        return Fraction(int(value.numerator), int(value.denominator))
-    from ...language.values import parse_real
-
-    return parse_real(value, what)
-
-
-def _fraction(value: Any, what: str) -> Fraction:
+def _fraction(value: Any, what: str, chain: Chain, orbitals: Iterable[int]) -> Fraction:
     fraction = value if isinstance(value, Fraction) else Fraction(float(value)).limit_denominator(10**6)
-    if not 0 <= fraction <= 1:
+    numbers = [chain.site_types[orbital].numbers for orbital in orbitals]
+    low, high = (np.mean(list(map(extreme, numbers))) for extreme in (min, max))
+    if not low <= float(fraction) <= high:
         raise ModelError(
-            f"{what}={float(value):g} is not between 0 and 1. It is the fraction of orbitals occupied: "
-            "half filling is 1/2, also with spin."
+            f"{what}={float(value):g} is not between {low:g} and {high:g}. It is the fraction of orbitals "
+            "occupied: half filling is 1/2, also with spin."
         )
     return fraction
 

@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from ...files.atomic import PathLike
-from ...geometry.chain import Chain
+from ...geometry.chain import Chain, types_of
 from ...memory import require_memory
 from ...mpo import MPO
 from ..environments.halving import HALVED_CHI
@@ -58,8 +58,8 @@ def footprint(task: Task, rings: int, dtype: np.dtype) -> int:
     channels = np.resize(mpo.bond_dims, rings * mpo.chain.ring_size)
     states = np.full(len(channels), float(options.chi))
     if mpo.chain.finite:
-        bond = np.arange(len(states))
-        states = np.minimum(states, 2.0 ** np.minimum(bond, len(states) - bond).clip(max=100))
+        bits = np.log2([1, *(site.dimension for site in types_of(mpo.chain))]).cumsum()
+        states = np.minimum(states, 2 ** np.minimum(bits, bits[-1] - bits)[:-1].clip(max=100))
     matrices = states**2 / _sectors(mpo.chain)
     environments = channels * matrices / (SPIN_SAVING if task.spin else 1)
     halved = options.chi >= HALVED_CHI and not task.spin

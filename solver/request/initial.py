@@ -1,7 +1,7 @@
-"""From the user's `initial` to the state that a solve starts from."""
+"""From the user's `initial` and `orthogonal_to` to the states that a solve starts from, or avoids."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from math import lcm
 
@@ -9,13 +9,15 @@ import numpy as np
 
 from ...errors import ModelError
 from ...files.atomic import PathLike
-from ...geometry.chain import Chain
+from ...geometry.chain import Chain, charges_text, type_at
 from ...geometry.conserving import conserving, lowers
+from ..mps import lowered, shared_chain
 from ..states.result import Result
-from ..states.state import State, lowered
+from ..states.state import State
 
 Start = State | Sequence[int] | np.ndarray | None
 Initial = Start | Result | PathLike
+Others = Iterable[State | Result | PathLike] | State | Result | PathLike | None
 
 
 def loaded(initial: Initial) -> Start:
@@ -48,9 +50,9 @@ def chain_differences(found: Chain, wanted: Chain) -> str:
         field.name for field in fields(Chain) if getattr(found, field.name) != getattr(wanted, field.name)
     ]
     # These follow from the others.
-    shown = [name for name in differing if name not in ("order", "moduli", "orbital_charges")] or differing
+    shown = [name for name in differing if name not in ("order", "moduli", "orbital_charges", "site_types")]
     return ", ".join(
-        f"{name}={getattr(found, name)!r} instead of {getattr(wanted, name)!r}" for name in shown
+        f"{name}={getattr(found, name)!r} instead of {getattr(wanted, name)!r}" for name in shown or differing
     )
 
 
@@ -60,9 +62,32 @@ def _from_occupations(chain: Chain, initial: object) -> State:
     except (TypeError, ValueError):
         occupations = np.array([np.nan])
     rings, rest = divmod(len(occupations), chain.ring_size)
-    if rest or not rings or not np.isin(occupations, (0, 1)).all():
+    fits = all(state in range(type_at(chain, i).dimension) for i, state in enumerate(occupations.tolist()))
+    if rest or not rings or not fits:
         raise ModelError(
             "`initial` must be a State, a Result, a file, or a list with 0 or 1 for each site in chain "
             f"order ({len(chain.sites)} sites, {chain.ring_size} to a ring), not {initial!r:.80}."
         )
     return State.product(replace(chain, rings=rings), occupations.astype(int))
+
+
+def loaded_others(others: Others) -> tuple[State, ...]:
+    """The states in a list of results, states and files, or in a single one."""
+    if others is None:
+        return ()
+    given = list(others) if isinstance(others, Iterable) and not isinstance(others, str) else [others]
+    for each in given:
+        if not isinstance(each, State | Result | str | os.PathLike):
+            raise ModelError(f"`orthogonal_to` takes results, states or their files, not {each!r:.60}.")
+    return tuple(state for each in given if isinstance(state := loaded(each), State))
+
+
+def require_fit(others: Iterable[State], chain: Chain) -> None:
+    """Raise `ModelError` unless each state lies on `chain`, in one of its sectors."""
+    for state in others:
+        shared_chain(state.chain, chain, "`orthogonal_to` and the MPO")
+        if not lowers(chain, state.chain):
+            raise ModelError(
+                f"A state in `orthogonal_to` conserves only {charges_text(state.chain)}, and the MPO has "
+                f"{charges_text(chain)}. Compile with `conserve` to match."
+            )

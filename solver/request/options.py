@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ...files.atomic import PathLike
-from ..inputs import path_option, whole_number
+from ..inputs import path_option, real_number, whole_number
 
 Chi = int | str | Iterable[int]
 
@@ -76,10 +76,7 @@ class Options:
             raise ModelError(
                 "The schedule `chi` is empty. Give a bond dimension, or a list with one for each sweep."
             )
-        if not isinstance(tol, Real):
-            from ...language.values import parse_real
-
-            tol = parse_real(tol, "tol")
+        tol = tol if isinstance(tol, Real) else real_number(tol, "tol")
         if not 0 < float(tol) < 1:
             raise ModelError(f"tol must lie between 0 and 1, not {tol}. The default is {TOL}.")
         sweeps = 0 if max_sweeps is None else whole_number(max_sweeps, "max_sweeps", 1)

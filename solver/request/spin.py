@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from numbers import Real
 
 from ...errors import ModelError
-from ...geometry.chain import Chain
+from ...geometry.chain import Chain, require_fermions
 from ...mpo import MPO
 from ..frames.doublets import best_pairing
-from ..frames.spin import Spin
+from ..frames.spin import TotalSpin
+from ..inputs import real_number
 from .filling import Number, Occupancy
 
 SpinLike = Number | None
@@ -19,19 +20,15 @@ def doubled(spin: object) -> int:
         raise ModelError(
             f"`spin` is the total spin, such as 0 or 1/2, not {spin}. For a singlet give spin=0."
         )
-    if not isinstance(spin, Real):
-        from ...language.values import parse_real
-
-        spin = parse_real(spin, "spin")
-    twice = 2 * float(spin)  # type: ignore[arg-type]
+    twice = 2 * float(spin if isinstance(spin, Real) else real_number(spin, "spin"))
     if twice < 0 or not twice.is_integer():
         raise ModelError(f"`spin` is the total spin, one of 0, 1/2, 1, …, not {spin}.")
     return int(twice)
 
 
-def spin_of(mpo: MPO, twice: int) -> Spin:
+def spin_of(mpo: MPO, twice: int) -> TotalSpin:
     """The doublets of `mpo`, with this total."""
-    chain = mpo.chain
+    require_fermions(chain := mpo.chain, "`spin`")
     if twice and not chain.finite:
         raise ModelError(
             "An infinite cylinder takes only spin=0. For a magnetised one, leave out `spin` and give "
@@ -48,10 +45,12 @@ def spin_of(mpo: MPO, twice: int) -> Spin:
         raise ModelError(
             f"spin={twice / 2:g} is too large. This cylinder has at most {len(chain.sites) / 4:g}."
         )
-    return Spin(chain, pairing.doublets, twice)
+    return TotalSpin(chain, pairing.doublets, twice)
 
 
-def require_possible(spin: Spin, chain: Chain, filled: Occupancy | None, fixed: Mapping[str, int]) -> None:
+def require_possible(
+    spin: TotalSpin, chain: Chain, filled: Occupancy | None, fixed: Mapping[str, int]
+) -> None:
     """Raise ModelError unless the particles that are asked for on `chain` can have `spin`."""
     twice, asked = spin.twice, f"spin={spin.twice / 2:g}"
     if fixed.get("parity", twice % 2) != twice % 2:

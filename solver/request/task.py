@@ -3,22 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from ...errors import ModelError
-from ...geometry.chain import Chain, charges_text
+from ...geometry.chain import Chain, charges_text, has_only_fermions, types_of
 from ...geometry.conserving import lowers
 from ...mpo import MPO
 from ...phrases import assignments
-from ..frames.spin import Spin
+from ..frames.spin import TotalSpin
 from ..inputs import whole_number
-from ..states.state import State, digest
+from ..mps import digest
+from ..states.state import State
 from .filling import Filling, FillingLike, Occupancy, occupancy, species, species_numbers
-from .initial import Initial, Start, fitted, loaded
+from .initial import Initial, Others, Start, fitted, loaded, loaded_others, require_fit
 from .options import Options
-from .orthogonal import Others, loaded_others, require_fit
 from .period import shortest_cell
 from .spin import SpinLike, doubled, require_possible, spin_of
 
@@ -119,7 +120,7 @@ class Task:
     start: State | None
     #: Whether the solver chooses the cell.
     open: bool
-    spin: Spin | None
+    spin: TotalSpin | None
     #: The states to be orthogonal to.
     others: tuple[State, ...]
 
@@ -138,10 +139,25 @@ class Task:
         return [rings for rings in range(step, self.rings + 1, step) if self.rings % rings == 0]
 
     @property
+    def has_monomials(self) -> bool:
+        """Whether H can be read back from the MPO as products of c† and c.
+
+        Mean-field theory, the real gauge and the notes on symmetries and the basis need that. Without it they
+        are left out, and the search starts from product states.
+        """
+        return has_only_fermions(self.mpo.chain)
+
+    @cached_property
+    def half_states(self) -> int:
+        """The states of the larger half of a finite cylinder. No bond can need more."""
+        dims, half = [site.dimension for site in types_of(self.mpo.chain)], len(self.mpo.sites) // 2
+        return max(prod(dims[:half]), prod(dims[::-1][:half]))
+
+    @property
     def is_small(self) -> bool:
         """Whether the bonds can hold every state of each half of a finite cylinder, if only for one sweep."""
-        chi, half = self.options.chi, len(self.mpo.sites) // 2
-        return self.mpo.chain.finite and 2**half <= max(chi, min(4 * chi, 256))
+        chi = self.options.chi
+        return self.mpo.chain.finite and self.half_states <= max(chi, min(4 * chi, 256))
 
     @property
     def rings(self) -> int:

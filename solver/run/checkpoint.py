@@ -12,6 +12,7 @@ from ...errors import ModelError
 from ...files.atomic import PathLike, remove_leftovers
 from ...files.chains import store_chain
 from ...files.hdf5 import read_hdf5, restore_json, store_json, write_hdf5
+from ...geometry.chain import reduced
 from ...installed import package_version
 from ...mpo import MPO
 from ...phrases import assignments
@@ -23,7 +24,6 @@ from ..request.task import Task
 from ..states import storage
 from ..states.result import Result, Sweep, as_records, history_of, store_result
 from ..states.state import state_of
-from ..tensors.tensor import reduced
 from .driver import Log, Run, Runs
 
 if TYPE_CHECKING:

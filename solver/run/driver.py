@@ -2,32 +2,33 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ...geometry.chain import Chain
 from ...mpo import MPO, with_charges_of
-from ..engine.canonical import SchmidtForm
+from ..contractions.expectation import energy
 from ..engine.cell import Cell
+from ..engine.excited import Orthogonal
+from ..engine.ground import complete, descend
 from ..engine.infinite import window_type
-from ..engine.sweeps import Snapshot, Step, Window
+from ..engine.sweeps import LocalSolver, Snapshot, Step
 from ..environments.halving import HALVED_CHI
 from ..frames.channels import BrokenSymmetry, with_adjoints
 from ..frames.frame import Frame
+from ..mps import MPS
 from ..request.footprint import require_room
 from ..request.options import Options, spare_states
 from ..request.task import Task
-from ..states.expectation import energy
 from ..states.result import Sweep
 from ..states.state import State
-from ..tensors.tensor import Tensor
 from .convergence import Verdict
-from .excitation import avoiding
+from .excitation import avoided
 
 OnSweep = Callable[[Sweep], None] | None
 #: What speaks against a state, given its energy per site and the weight that its bonds discard: infinite
@@ -64,23 +65,14 @@ class Log:
 
 
 class Run:
-    """A window in its `frame`, and its log. `chain` has the rings of the window."""
+    """A window in its `frame`, and its log. `chain` has the rings of the window. It avoids `others`."""
 
-    def __init__(self, frame: Frame, window: Window, log: Log, options: Options) -> None:
-        self.frame, self.window, self.log, self.options = frame, window, log, options
-        self.chain, self.cell = frame.chain, window.cell
-
-    @classmethod
-    def start(
-        cls, cell: Cell, frame: Frame, form: SchmidtForm, options: Options, rough: bool = False
-    ) -> "Run":
-        """A run that begins at the state `form`, which may be only a `rough` guess."""
-        kind, dtype = window_type(frame.chain), cell.operators[0].values.dtype
-        tensors = [tensor.astype(dtype) for tensor in form[0]]
-        centre = Tensor.diagonal(tensors[0].left, form[1][0], dtype)
-        return cls(
-            frame, kind(cell, kind.enter(cell, tensors, centre, rough), options.scratch), Log(), options
-        )
+    def __init__(
+        self, cell: Cell, frame: Frame, snapshot: Snapshot, options: Options, others: Sequence[State] = ()
+    ) -> None:
+        self.cell, self.frame, self.chain, self.options, self.log = cell, frame, frame.chain, options, Log()
+        self.window = window_type(frame.chain)(cell, snapshot, options.scratch)
+        self._avoided = list(avoided(others, frame, snapshot))
 
     @property
     def sites(self) -> int:
@@ -98,16 +90,18 @@ class Run:
 
     def sweep(self, chi: int, stage: str, on_sweep: OnSweep) -> None:
         """Make one sweep of the given stage, and log it."""
-        if stage == "polish":
-            step = Step(chi, 0, 0.0, False, self._rng())
-        else:
-            step = Step(chi, spare_states(chi, stage), self.log.shake, self._is_rough(chi), self._rng())
+        grows = stage != "polish"
+        solver = self._away(partial(descend, rng=self._rng(), noise=grows * self.log.shake))
+        step = Step(solver, chi, grows * spare_states(chi, stage), grows and self._is_rough(chi))
         self._make(step, chi, stage, on_sweep)
 
-    def solve_exactly(self, on_sweep: OnSweep) -> None:
-        """Make a sweep whose bonds hold every state of a small system, whatever chi is."""
-        step = Step(sys.maxsize, 0, 0.0, False, self._rng(), complete=True)
-        self._make(step, min(2 ** (len(self.chain.sites) // 2), self.options.chi), "search", on_sweep)
+    def solve_exactly(self, states: int, on_sweep: OnSweep) -> None:
+        """Make a sweep whose bonds hold all the `states` of half a small system, whatever chi is."""
+        step = Step(self._away(partial(complete, rng=self._rng()), exact=True), sys.maxsize)
+        self._make(step, min(states, self.options.chi), "search", on_sweep)
+
+    def _away(self, solver: LocalSolver, exact: bool = False) -> LocalSolver:
+        return Orthogonal(solver, self._avoided, exact) if self._avoided else solver
 
     def _rng(self) -> np.random.Generator:
         """Seeded sweep by sweep, so that a resumed run draws the same numbers."""
@@ -145,7 +139,7 @@ class Run:
         A `rough` state will not be kept.
         """
         form = self.window.leave(self.window.snapshot(), rough, self.cell)
-        measured = energy(State(self.chain, *form), self.cell) / self.sites
+        measured = energy(MPS(self.chain, *form), self.cell) / self.sites
         return lambda: State(*self.frame.leave(*form, rough)), measured
 
     def finish(
@@ -163,16 +157,13 @@ class Run:
                 ordinary, measured = self.measure()
                 if not self.chain.finite:
                     problems += verdict.disagreement(log.history[-1].energy_per_site, measured)
-                if problems and ended:
-                    state = ordinary()
-                    causes = critic(
-                        state, measured, log.history[-1].truncation if verdict.expanded else np.inf
-                    )
-                    return state, measured, [*causes, *problems] if causes else verdict.with_remedy(problems)
-                if not problems:
-                    state = ordinary()
-                    causes = critic(state, measured, log.history[-1].truncation)
-                    return state, measured, causes or verdict.shortfall(measured)
+                if ended or not problems:
+                    state, is_cut_short = ordinary(), problems and not verdict.expanded
+                    causes = critic(state, measured, np.inf if is_cut_short else log.history[-1].truncation)
+                    if causes:
+                        return state, measured, [*causes, *problems]
+                    problems = verdict.with_remedy(problems) if problems else verdict.shortfall(measured)
+                    return state, measured, problems
             chi, stage = (log.ramp.pop(0), "ramp") if log.ramp else (log.chi, "expand")
             # The last sweep allowed polishes too, so that no bond is left above chi.
             self.sweep(chi, "polish" if left == 1 or verdict.expanded else stage, on_sweep)
@@ -189,36 +180,34 @@ class Runs:
         #: The constant of H per lattice site.
         self.constant = self.shortest.constant / (task.shortest.chain.rings * task.shortest.chain.Ly)
 
-    def start(self, state: State, rough: bool = False) -> Run:
+    def start(self, state: MPS, rough: bool = False) -> Run:
         """A run that begins at `state`."""
         frame = self._frame(replace(state.chain, twist=self.task.mpo.chain.twist))
-        if not (form := frame.enter(state.tensors, state.schmidt_values, rough)):
+        if not (form := frame.enter(state, rough)):
             frame = replace(frame, gauge=None)
-            form = frame.enter(state.tensors, state.schmidt_values, rough)
+            form = frame.enter(state, rough)
             assert form
-        dtype = np.result_type(form[0][0].dtype, *(other.dtype for other in self.task.others))
-        run = Run.start(self.cell(frame, dtype), frame, form, self.task.options, rough)
-        run.window = avoiding(self.task.others, frame, run.window)
-        return run
+        cell = self.cell(frame, np.result_type(form[0][0].dtype, *(each.dtype for each in self.task.others)))
+        snapshot = window_type(frame.chain).enter(cell, form, rough)
+        return Run(cell, frame, snapshot, self.task.options, self.task.others)
 
     def resume(self, frame: Frame, snapshot: Snapshot, log: Log) -> Run:
         """The run that has left `snapshot` and `log`."""
-        cell, options = self.cell(frame, snapshot.centre.dtype), self.task.options
-        window = window_type(frame.chain)(cell, snapshot, options.scratch)
-        return Run(frame, avoiding(self.task.others, frame, window), log, options)
+        run = Run(
+            self.cell(frame, snapshot.centre.dtype), frame, snapshot, self.task.options, self.task.others
+        )
+        run.log = log
+        return run
 
     def _mpo(self, chain: Chain) -> MPO:
         task = self.task
         return with_charges_of(chain, task.shortest if chain.rings % task.mpo.chain.rings else task.mpo)
 
     def _new_frame(self, chain: Chain) -> Frame:
-        frame = Frame(chain, spin=self.task.spin and replace(self.task.spin, chain=chain))
+        task, frame = self.task, Frame(chain, spin=self.task.spin and replace(self.task.spin, chain=chain))
         # The states to be orthogonal to need not be real in any gauge.
-        if (
-            self.task.mpo.dtype.kind == "c"
-            and not self.task.others
-            and (real := frame.made_real(self._mpo(chain))).gauge
-        ):
+        may_gain = task.has_monomials and task.mpo.dtype.kind == "c" and not task.others
+        if may_gain and (real := frame.made_real(self._mpo(chain))).gauge:
             with suppress(BrokenSymmetry):
                 self.cell(real, np.dtype(float))
                 return real
@@ -228,8 +217,5 @@ class Runs:
         held = dtype if frame.gauge else np.result_type(self.task.mpo.dtype, dtype)
         require_room(self.task, frame.chain.rings, held)
         cell = frame.cell(self._mpo(frame.chain), dtype)
-        return (
-            cell
-            if frame.spin or self.task.options.chi < HALVED_CHI
-            else with_adjoints(cell, frame.chain.finite)
-        )
+        is_halved = self.task.options.chi >= HALVED_CHI and not frame.spin
+        return with_adjoints(cell, frame.chain.finite) if is_halved else cell

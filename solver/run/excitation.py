@@ -7,30 +7,23 @@ import numpy as np
 
 from ...errors import ModelError
 from ..engine.canonical import cell_charge
-from ..engine.excited import ExcitedWindow
-from ..engine.sweeps import Window
+from ..engine.sweeps import Snapshot
 from ..frames.frame import Frame
-from ..states.state import State, lowered
-from ..tensors.tensor import VanishingState
+from ..mps import lowered
+from ..states.state import State
+from ..tensors.tensor import Tensor, VanishingState
 
 #: A state with a larger overlap is not orthogonal.
 LARGEST_OVERLAP = 1e-4
 
 
-def avoiding(others: Sequence[State], frame: Frame, window: Window) -> Window:
-    """`window`, kept orthogonal to those of `others` that lie in its sector."""
-    snapshot, states = window.snapshot(), []
+def avoided(others: Sequence[State], frame: Frame, snapshot: Snapshot) -> Iterator[list[Tensor]]:
+    """The tensors, in `frame`, of those of `others` that lie in the sector of a window."""
     for state in others:
-        state = lowered(state, frame.chain)
         with suppress(VanishingState):  # It has another spin.
-            form = frame.enter(state.tensors, state.schmidt_values, rough=False)
+            form = frame.enter(lowered(state, frame.chain), rough=False)
             if form and np.array_equal(cell_charge(form[0]), snapshot.charge):
-                states.append([tensor.astype(snapshot.centre.dtype) for tensor in form[0]])
-    if not states:
-        return window
-    excited = ExcitedWindow(window.cell, snapshot, window.scratch.folder)
-    excited.avoid(states)
-    return excited
+                yield [tensor.astype(snapshot.centre.dtype) for tensor in form[0]]
 
 
 def objections(state: State, others: Sequence[State]) -> Iterator[str]:

@@ -7,7 +7,7 @@ from math import gcd
 import numpy as np
 
 from ...exchange.monomials import monomials
-from ...geometry.chain import Chain, charges_text
+from ...geometry.chain import Chain, charges_text, parity_charge, types_of
 from ...mpo import MPO
 from ...phrases import assignments
 from ..frames.doublets import best_pairing
@@ -49,7 +49,7 @@ def on_the_cell(
             f"energy per site still fell by {gain:.1e}."
         )
         yield f"Cells of {tried} rings were compared.{doubt if gain > LARGE_GAIN * unit else ''}"
-    if 1 < compiled.K_modulus < chain.Ly and _depends_on_y(task.mpo):
+    if 1 < compiled.K_modulus < chain.Ly and task.has_monomials and _depends_on_y(task.mpo):
         yield f"H depends on y, so K is conserved only modulo {compiled.K_modulus}."
 
 
@@ -93,9 +93,10 @@ def on_moving_penalties(chain: Chain, stiffness: float) -> str:
 
 def on_frozen_particles(state: State, exchange: float) -> Iterator[str]:
     """Whether penalties leave only virtual hops, whose energy is about `exchange`."""
-    chain = state.chain
+    if not (counter := parity_charge(chain := state.chain)):
+        return
     spectrum = state.entanglement_spectrum(chain.middle)
-    odd = spectrum["parity" if "parity" in chain.charges else "N"] % 2 == 1
+    odd = spectrum[counter] % 2 == 1
     if (chain.middle or not chain.finite) and np.exp(-spectrum.level[odd]).sum() < FROZEN:
         yield (
             "The penalties stop single particles from moving. What is left of the hopping, about "
@@ -137,7 +138,7 @@ def on_the_filling(state: State, task: Task, sectors: list[Record]) -> Iterator[
     """How the filling was read."""
     chain, charges, filling = state.chain, state.charges, task.filling
     numbers = {name: value for name, value in charges.items() if name.startswith("N_")}
-    if charges.get("N") == len(chain.sites):
+    if charges.get("N") == sum(max(site.quanta)[0] for site in types_of(chain)):
         yield "Every orbital is occupied." + " Half filling is 1/2, also with spin." * (filling is not None)
     elif len(numbers) > 1 and not numbers.keys() <= set(task.chosen) and not task.spin:
         splits = {tuple(sector["charges"][name] for name in numbers) for sector in sectors}
@@ -153,7 +154,7 @@ def on_the_filling(state: State, task: Task, sectors: list[Record]) -> Iterator[
 
 def on_the_spin(state: State, task: Task) -> Iterator[str]:
     """What SU(2) would gain, if H has it and the user has not asked for it."""
-    if task.spin or max(state.bond_dims) == 1:
+    if task.spin or not task.has_monomials or max(state.bond_dims) == 1:
         return
     if not (pairing := best_pairing(task.shortest)) or not pairing.holds:
         return

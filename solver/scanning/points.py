@@ -22,13 +22,14 @@ from ...language.terms import Term
 from ...language.values import as_scalar, parse_tolerance
 from ...mpo import MPO
 from ...phrases import assignments, did_you_mean
+from ..mps import digest
 from ..request.initial import loaded
 from ..request.options import TOL
 from ..request.task import Request
 from ..run.checkpoint import fingerprint
 from ..solve import solve
 from ..states.result import Result
-from ..states.state import State, digest
+from ..states.state import State
 from ..tensors.workspace import workspace
 from .table import CYLINDER_AXES, SOLVER_AXES
 
@@ -48,9 +49,8 @@ class Point:
     H: Hamiltonian
     cylinder: Cylinder
     params: dict[str, sp.Expr]
-    basis: str
-    conserve: Conserve
-    mpo_tol: float | None
+    #: The keywords of `H.compile`.
+    compiling: dict[str, Any]
     request: Request
 
     @property
@@ -58,8 +58,7 @@ class Point:
         return [*self.H.expr.products, *(series.term for series in self.H.expr.sums)]
 
     def _compile(self) -> MPO:
-        options = keyword(self.conserve, self.mpo_tol)
-        return self.H.compile(self.cylinder, self.params, basis=self.basis, **options)
+        return self.H.compile(self.cylinder, self.params, **self.compiling)
 
     @cached_property
     def _compiled_here(self) -> MPO | None:
@@ -80,11 +79,18 @@ class Point:
             terms = [(sp.srepr(term.coefficient), *term[1:]) for term in self._terms]
             model = repr([*terms, *(series.limits for series in self.H.expr.sums)])
         options = _spelled(self.request) | {"initial": _content(self.request.initial)}
-        if self.mpo_tol is not None:
-            options["mpo_tol"] = self.mpo_tol
-        if self.conserve is not None:
-            options["conserve"] = isinstance(self.conserve, Mapping), sorted(moduli_in(self.conserve).items())
-        parts = (model, self.H.orbitals, sp.srepr(self.params), self.cylinder, self.basis, options)
+        if "tol" in self.compiling:
+            options["mpo_tol"] = self.compiling["tol"]
+        if (conserve := self.compiling.get("conserve")) is not None:
+            options["conserve"] = isinstance(conserve, Mapping), sorted(moduli_in(conserve).items())
+        parts = (
+            model,
+            self.H.orbitals,
+            sp.srepr(self.params),
+            self.cylinder,
+            self.compiling["basis"],
+            options,
+        )
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
     def job(self, checkpoint: Path | None) -> Callable[[], Result]:
@@ -114,6 +120,7 @@ def points_of(
     require_basis(basis)
     mpo_tol = None if mpo_tol is None else parse_tolerance(mpo_tol, "mpo_tol")
     conserve = list(conserve) if isinstance(conserve, Iterator) else conserve
+    compiling = {"basis": basis} | keyword(conserve, mpo_tol)
     for name in options.keys() - _DEFAULTS.keys():
         raise ModelError(
             f"A scan has no option {name!r}.{did_you_mean(name, _DEFAULTS)} Besides its own, it takes "
@@ -138,18 +145,8 @@ def points_of(
         values, shape = H.parameter_values(fixed | own), replace(cylinder, **geometry)
         request = _request(options | solving)
         shown = _spelled(request) | vars(shape) | values
-        points.append(
-            Point(
-                {name: _cell(shown.get(name)) for name in place},
-                H,
-                shape,
-                values,
-                basis,
-                conserve,
-                mpo_tol,
-                request,
-            )
-        )
+        cells = {name: _cell(shown.get(name)) for name in place}
+        points.append(Point(cells, H, shape, values, compiling, request))
     return points
 
 

@@ -57,7 +57,7 @@ def connected_sites(hopping: np.ndarray) -> list[np.ndarray]:
     return [np.flatnonzero(labels == wire) for wire in range(number)]
 
 
-class Bands:
+class WireBands:
     """The wires of `hopping`. Numbers of particles are for one cell of the MPO, unless `copies` is given."""
 
     def __init__(self, chain: Chain, hopping: np.ndarray, sites: list[np.ndarray]) -> None:

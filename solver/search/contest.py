@@ -17,6 +17,7 @@ from ..run.driver import OnSweep, Run, Runs
 from ..states.order import hidden_order
 from ..tensors.tensor import VanishingState
 from .lineup import Lineup, Start
+from .products import ProductLineup
 from .ranking import REALLY_LOWER, Entrant, Referee
 
 #: Up to the first bond dimension all hopeful starts go on. The best few go on to half the final one, but
@@ -42,7 +43,7 @@ def _rounds(final: int) -> list[int]:
 class Contest:
     """The entrants so far, and the `turn` that they are to reach. With these it can be resumed."""
 
-    def __init__(self, runs: Runs, lineup: Lineup) -> None:
+    def __init__(self, runs: Runs, lineup: Lineup | ProductLineup) -> None:
         self.runs, self.lineup, self.task = runs, lineup, runs.task
         self.entrants, self.turn = [Entrant(start) for start in lineup.first], 0
         cell, options, small = runs.shortest, self.task.options, self.task.is_small
@@ -103,7 +104,7 @@ class Contest:
         try:
             run = entrant.run or self._begin(entrant, entrant.chi)
             if self.task.is_small:
-                run.solve_exactly(on_sweep)
+                run.solve_exactly(self.task.half_states, on_sweep)
             if (energy := run.log.exact) is None:
                 for _ in range(sweeps_per_step(len(run.chain.sites))):
                     run.sweep(entrant.chi, "search", on_sweep)

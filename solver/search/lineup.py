@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ModelError
+from ...geometry.chain import parity_charge, reduced
 from ...phrases import assignments
 from ..request.task import Task
 from ..states.state import State
-from ..tensors.tensor import reduced
 from . import patterns
 from .mean_field import MeanField
 from .seas import Seas
@@ -118,7 +118,7 @@ class Lineup:
 
     def _allowed(self, starts: Iterable[Start]) -> list[Start]:
         fixed, spin = self.task.fixed.items(), self.task.spin
-        number = self.chain.charges.index("parity" if "parity" in self.chain.charges else "N")
+        number = self.chain.charges.index(parity_charge(self.chain))
         starts = (each for each in starts if not (spin and (each.charges[number] - spin.twice) % 2))
         return [start for start in dict.fromkeys(starts) if fixed <= self._reported(start).items()]
 

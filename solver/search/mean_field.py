@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from ...mpo import MPO
 from ..request.filling import Occupancy, species
 from ..states.state import State
-from .bands import CLEAR_GAP, Bands, Group, connected_sites
+from .bands import CLEAR_GAP, Group, WireBands, connected_sites
 from .terms import Terms, plane_waves
 
 #: The steps towards self-consistency. Any determinant gives a bound, so they need not reach it.
@@ -35,7 +35,7 @@ class MeanField:
         self.chain, self.species, sites = chain, species(chain), connected_sites(self.terms.hopping)
         self.paired = tuple(sorted(set(range(len(chain.orbitals))) - set(sum(self.species, ()))))
         self.pools = {group: number / filled.repeats for group, number in filled.pools}
-        self.bare = self.bands = bands = Bands(chain, self.terms.hopping, sites)
+        self.bare = self.bands = bands = WireBands(chain, self.terms.hopping, sites)
         held = self._held(bands, self.pools)
         self.numbers = {group: float(held[bands.within(group)].sum()) for group in self.species}
         if self.paired:
@@ -44,7 +44,7 @@ class MeanField:
         density = bands.density(self.numbers)
         self.energy = self.terms.energy(density)
         for _ in range(STEPS if len(self.terms.weights) else 0):
-            bands = Bands(chain, self.terms.fock(density), sites)
+            bands = WireBands(chain, self.terms.fock(density), sites)
             own = bands.density(self.numbers)
             if (energy := self.terms.energy(own)) <= self.energy + 1e-12 * abs(self.energy):
                 self.bands, self.energy = bands, energy
@@ -53,10 +53,10 @@ class MeanField:
             density = (density + own) / 2
 
     @staticmethod
-    def _held(bands: Bands, numbers: Mapping[Group, float]) -> np.ndarray:
+    def _held(bands: WireBands, numbers: Mapping[Group, float]) -> np.ndarray:
         return np.array([filled.sum() / len(filled) for filled in bands.occupations(numbers)])
 
-    def _gap(self, bands: Bands) -> float:
+    def _gap(self, bands: WireBands) -> float:
         """The energy that it costs to move a particle to an empty level, within or between species."""
         return min(bands.gap(self.numbers), bands.gap(self.pools))
 
@@ -85,7 +85,7 @@ class MeanField:
         return self.terms.energy(self.bare.density({**self.numbers, **numbers}))
 
     @cached_property
-    def by_momentum(self) -> Bands:
+    def by_momentum(self) -> WireBands:
         """`bands` with a wire for each momentum that the hopping conserves, whatever the basis."""
         chain = self.chain
         if chain.basis == "mixed":
@@ -93,7 +93,7 @@ class MeanField:
         turn = np.kron(np.kron(np.eye(chain.rings), plane_waves(chain)), np.eye(len(chain.orbitals)))
         hopping = turn @ self.bands.hopping @ turn.conj().T
         hopping[abs(hopping) < 1e-6 * self.bands.width] = 0
-        return Bands(chain, hopping, connected_sites(hopping))
+        return WireBands(chain, hopping, connected_sites(hopping))
 
     def locking(self, numbers: np.ndarray) -> float:
         """The energy per site that is lost if the wires of `by_momentum` hold `numbers`."""

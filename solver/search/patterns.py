@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .bands import Bands, Group
+from .bands import Group, WireBands
 from .mean_field import MeanField
 from .terms import Terms
 
@@ -17,7 +17,7 @@ MOST_OFFSETS = 5
 KICKS = 40
 
 
-def thin_torus(bands: Bands, numbers: Mapping[Group, int], copies: int) -> Iterator[np.ndarray]:
+def thin_torus(bands: WireBands, numbers: Mapping[Group, int], copies: int) -> Iterator[np.ndarray]:
     """If the bands below a gap are partly filled: a particle in every m-th of their Wannier functions.
 
     These are the roots of fractional Chern insulators, at each offset along the cylinder.
@@ -40,14 +40,14 @@ def thin_torus(bands: Bands, numbers: Mapping[Group, int], copies: int) -> Itera
         yield pattern
 
 
-def _below_a_gap(bands: Bands, group: Group, number: float) -> int:
+def _below_a_gap(bands: WireBands, group: Group, number: float) -> int:
     """The states of a cell below the first clear gap at or above the Fermi level; 0 if there is none."""
     levels, first = np.sort(bands.levels(group)).reshape(-1, len(bands.hopping)), int(np.ceil(number))
     clear = np.flatnonzero((levels[1:, 0] - levels[:-1, -1])[first - 1 :] > 0.1 * bands.width)
     return first + int(clear[0]) if len(clear) else 0
 
 
-def _wannier_sites(bands: Bands, group: Group, count: int, copies: int) -> np.ndarray:
+def _wannier_sites(bands: WireBands, group: Group, count: int, copies: int) -> np.ndarray:
     """One site for each of the `count` lowest states of each cell, in order of their Wannier centres."""
     chain, size, centres, homes = bands.chain, len(bands.chain.sites), [], []
     cells = 1 if chain.finite else max(3, -(-WANNIER_RINGS // chain.rings))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.chain import reduced
 from ..states.state import State
-from ..tensors.tensor import reduced
 from .bands import Group
 from .mean_field import MeanField
 from .slater import Step, slater_state, wire_steps

@@ -14,7 +14,8 @@ from scipy.linalg import block_diag
 
 from ...geometry.chain import Chain
 from ..engine.canonical import polar
-from ..states.state import State, from_arrays
+from ..mps import from_arrays
+from ..states.state import State
 from .bands import CLEAR_GAP, Wire
 
 #: A mode is left behind if it is this close to full or empty.
@@ -126,7 +127,9 @@ def slater_state(chain: Chain, homes: np.ndarray, wires: Sequence[list[Step]], c
         bonds.append(bond())
         arrays.append(_minors(step, before, bonds[-1][0], bonds[-2][0]).astype(dtype))
     _, labels, values = zip(*bonds[::-1], strict=True)
-    return from_arrays(chain, arrays[::-1], [each - labels[0][0] for each in labels], list(values))
+    return State(
+        chain, *from_arrays(chain, arrays[::-1], [each - labels[0][0] for each in labels], [*values])
+    )
 
 
 def _likeliest(occupations: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

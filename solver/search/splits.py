@@ -8,7 +8,7 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from ..frames.spin import Spin
+from ..frames.spin import TotalSpin
 from ..request.filling import species_numbers
 from .bands import Group
 from .mean_field import MeanField
@@ -19,7 +19,7 @@ Split = dict[Group, int]
 class Splits:
     """The ways to share the particles of `field`. The paired orbitals count as one more group."""
 
-    def __init__(self, field: MeanField, spin: Spin | None = None, excited: bool = False) -> None:
+    def __init__(self, field: MeanField, spin: TotalSpin | None = None, excited: bool = False) -> None:
         self.field, self.chain, self.spin = field, field.chain, spin
         self._pools = [[group for group in field.species if group[0] in pool] for pool in field.pools]
         pairs = [pair for pool in self._pools for pair in combinations(pool, 2)]

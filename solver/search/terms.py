@@ -9,6 +9,7 @@ import numpy as np
 from ...exchange.monomials import monomials
 from ...geometry.chain import Chain
 from ...mpo import MPO
+from ..frames.doublets import tested
 
 #: The rings of the torus. They give the energy of a Fermi sea to about 1e-5 per site.
 TORUS_RINGS = 360
@@ -28,7 +29,7 @@ class Terms:
 
     def __init__(self, mpo: MPO) -> None:
         found, self.chain, self.size = monomials(mpo, longest=4), mpo.chain, len(mpo.sites)
-        self.complete = found.complete
+        self.complete, self._all = found.complete, found.terms
         self.plain = found.complete and all(created == removed for created, removed in found.terms)
         (pairs, amplitudes), (self.sites, self.weights) = (
             found.terms.get((n, n), (np.zeros((0, 2 * n), int), np.zeros(0))) for n in (1, 2)
@@ -74,19 +75,8 @@ class Terms:
 
     def rotates(self, first: tuple[int, ...], second: tuple[int, ...]) -> bool:
         """Whether H is unchanged by rotating these two groups of orbitals into each other, as spins."""
-        if not self.plain or len(first) != len(second):
-            return False
-        # The energy of a random density tells one H from any other.
-        rng, count = np.random.default_rng(0), len(self.chain.orbitals)
-        real, imaginary = rng.standard_normal((2, *self.hopping.shape))
-        density = real + 1j * imaginary
-        turn = np.eye(count)
-        turn[first, first] = turn[second, second] = 0.6
-        turn[first, second], turn[second, first] = 0.8, -0.8
-        turned = (density.reshape(-1, count) @ turn).reshape(-1, count, self.size)
-        turned = (turn.T @ turned).reshape(density.shape)
-        size = (abs(self.hopping).sum() + abs(self.weights).sum()) / (self.chain.rings * self.chain.Ly)
-        return abs(self.energy(density) - self.energy(turned)) < 1e-13 * size
+        doublets = tuple(zip(first, second, strict=False))
+        return self.plain and len(first) == len(second) and tested(doublets, self._all, self.chain).holds
 
     def classical(self, copies: int) -> tuple[np.ndarray, np.ndarray]:
         """e and V of the energy e·n + n·V·n / 2 of particles at rest on the lattice sites of `copies` cells.

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,29 +10,21 @@ from ...errors import ModelError
 from ...language.algebra import Expression, Fermion, as_expression
 from ...language.terms import rings_of
 from ...observable import compile_observable
+from ..contractions.expectation import expectations
 from ..inputs import whole_number
+from ..mps import MPS
 from ..tensors.tensor import Tensor
 from ..tensors.workspace import workspace
-from . import structure
-from .expectation import expectation, stretched
-
-if TYPE_CHECKING:
-    from .state import State
 
 
-def expect(state: "State", op: object) -> float | complex:
+def expect(state: MPS, op: object) -> float | complex:
     """See `State.expect`."""
+    first_ring, observable = compile_observable(op, state.chain)
     with workspace():
-        return _real_if_close(expectation(state, *compile_observable(op, state.chain))).item()
+        return real_if_close(next(expectations(state, first_ring, observable, observable.chain.rings))).item()
 
 
-def average(state: "State", op: object) -> float | complex:
-    """See `State.average`."""
-    with workspace():
-        return _real_if_close(structure.average(state, op)).item()
-
-
-def correlations(state: "State", first: object, second: object, distances: Iterable[int]) -> np.ndarray:
+def correlations(state: MPS, first: object, second: object, distances: Iterable[int]) -> np.ndarray:
     """See `State.correlations`."""
     fixed, moving = as_expression(first), as_expression(second)
     if not isinstance(distances, Iterable):
@@ -50,21 +41,20 @@ def correlations(state: "State", first: object, second: object, distances: Itera
         # Nearer than `apart` the two overlap. The farthest product is compiled to check it.
         start, cut = compile_observable(product(max(steps)), state.chain)[0], max(left) + 1
         with workspace():
-            series = stretched(state, *compile_observable(product(apart), state.chain), cut - start)
+            series = expectations(state, *compile_observable(product(apart), state.chain), cut - start)
             values = dict(enumerate(islice(series, max(steps) - apart + 1), apart))
-    return _real_if_close(
-        [values[step] if step in values else expect(state, product(step)) for step in steps]
-    )
+    return real_if_close([values[step] if step in values else expect(state, product(step)) for step in steps])
 
 
-def occupations(state: "State", basis: str) -> np.ndarray:
+def occupations(state: MPS, basis: str) -> np.ndarray:
     """⟨n⟩ of the orbitals of `basis`, which need not be that of the state, as (rings, Ly, orbitals)."""
     chain, Ly = state.chain, state.chain.Ly
     out = np.empty((chain.rings, Ly, len(chain.orbitals)))
     if basis == chain.basis:
         for site, tensor, values in zip(chain.sites, state.tensors, state.schmidt_values, strict=True):
             weighted = (Tensor.diagonal(tensor.left, values, state.dtype) @ tensor).middle_norms()
-            out[site.ring, site.label, chain.orbitals.index(site.orbital)] = weighted[1] ** 2
+            orbital = chain.orbitals.index(site.orbital)
+            out[site.ring, site.label, orbital] = weighted**2 @ chain.site_types[orbital].numbers
         return out
     for ring, orbital in np.ndindex(chain.rings, len(chain.orbitals)):
         c = Fermion(chain.orbitals[orbital])
@@ -77,6 +67,7 @@ def occupations(state: "State", basis: str) -> np.ndarray:
     return out
 
 
-def _real_if_close(values: ArrayLike) -> np.ndarray:
+def real_if_close(values: ArrayLike) -> np.ndarray:
+    """`values`, without imaginary parts that are only rounding."""
     array = np.asarray(values, complex)
     return array.real if (np.abs(array.imag) <= 1e-13 * np.abs(array.real)).all() else array

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.chain import is_odd
+from ...geometry.chain import has_only_fermions, is_odd
 from ...geometry.conserving import conserving
 from ..engine.canonical import entropy_of, orthogonalize, schmidt_form
-from ..environments.transfer import CAT_DECAY, Transfer, cells_to_fade, sectors_of
+from ..environments.transfer import CAT_DECAY, Transfer, sectors_of
+from ..mps import lowered
 from ..tensors.tensor import Tensor
-from .state import State, lowered
+from .state import State
 
 #: The longest period of an order that is recognised, in cells.
 LONGEST_PERIOD = 12
@@ -35,9 +36,8 @@ def hidden_order(state: State) -> Order | None:
     chain, space, values = state.chain, state.tensors[0].left, state.schmidt_values[0]
     sectors = sectors_of(space)
     sectors = sectors[~sectors[:, space.moduli == 0].any(axis=1) & ~is_odd(chain, sectors)]
-    if chain.finite or cells_to_fade(state.tensors, values, sectors, 1e-4, 20) < 20:
+    if chain.finite or (transfer := Transfer(state.tensors, values, sectors)).cells_to_fade(1e-4, 20) < 20:
         return None
-    transfer = Transfer(state.tensors, values, sectors)
     factor, vector = transfer.slowest()
     if abs(factor) <= 1 - CAT_DECAY:
         return None
@@ -96,7 +96,7 @@ def density_wave(state: State, period: int) -> tuple[str, Fraction, Fraction, fl
     Returns the orbital, qx / π, qy / π and the amplitude.
     """
     chain = state.chain
-    if chain.K_modulus == chain.Ly:
+    if chain.basis == "mixed" and (chain.K_modulus == chain.Ly or not has_only_fermions(chain)):
         density = state.momentum_occupations().mean(axis=1, keepdims=True)
     else:
         density = state.density()

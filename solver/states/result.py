@@ -9,7 +9,7 @@ from ...errors import ModelError
 from ...files.atomic import PathLike
 from ...files.hdf5 import read_hdf5, restore_json, store_json, write_hdf5
 from . import storage
-from .state import State, restore_state, store_state
+from .state import State
 
 if TYPE_CHECKING:
     import h5py
@@ -131,7 +131,7 @@ _PLAIN_FIELDS = [each.name for each in fields(Result) if each.name not in ("stat
 
 def store_result(file: "h5py.Group", result: Result) -> None:
     """Store a result and its state."""
-    store_state(file, result.state)
+    storage.store_state(file, result.state)
     store_json(file, "result", result.to_dict())
 
 
@@ -150,7 +150,5 @@ def restore_result(file: "h5py.Group") -> Result:
     """The result that `store_result` stored."""
     # Earlier files lack these.
     content = {"cells": [], "mpo_error": 0.0, "chi_error": None} | restore_json(file, "result")
-    history = history_of(content)
-    return Result(
-        state=restore_state(file), history=history, **{name: content[name] for name in _PLAIN_FIELDS}
-    )
+    state, history = State(*storage.restore_state(file)), history_of(content)
+    return Result(state=state, history=history, **{name: content[name] for name in _PLAIN_FIELDS})

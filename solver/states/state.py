@@ -1,43 +1,35 @@
 """A matrix product state on a cylinder, and what can be measured in it."""
 
-import hashlib
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 from math import gcd, lcm
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import ModelError
 from ...files.atomic import PathLike
-from ...files.chains import restore_chain, store_chain
-from ...files.hdf5 import read_hdf5, restore_array, store_array, write_hdf5
-from ...geometry.chain import Chain, summary
-from ...geometry.conserving import relabelled
+from ...files.hdf5 import read_hdf5, write_hdf5
+from ...geometry.chain import Chain, reduced, state_charges, summary
 from ...mpo import MPO, with_charges_of
 from ...phrases import assignments
-from ..contractions.overlap import fidelity, finite_overlap
 from ..contractions.variance import finite_variance, infinite_variance
-from ..engine.canonical import cell_charge, entropy, repeated
+from ..engine.canonical import cell_charge, entropy
 from ..engine.cell import Cell
 from ..engine.infinite import window_type
 from ..engine.sweeps import Snapshot
 from ..environments import transfer
 from ..frames.frame import Frame
 from ..inputs import whole_number
-from ..tensors.tensor import Layout, Space, Tensor, reduced
+from ..mps import MPS, laid_on, shared_chain
+from ..tensors.tensor import Layout, Space, Tensor
 from ..tensors.workspace import workspace
 from . import storage
-from .matching import shared_chain
 
 if TYPE_CHECKING:
-    import h5py
-
     from ...language.algebra import Expression
-    from .result import Result
 
 logger = logging.getLogger("mpocompiler")
 
@@ -51,8 +43,15 @@ class _Unchosen(int):
 _FIRST = _Unchosen(0)
 
 
+class Solved(Protocol):
+    """What holds a state, as a `Result` does."""
+
+    @property
+    def state(self) -> "State": ...
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class State:
+class State(MPS):
     """The state of a finite cylinder, or the repeating cell of an infinite one, in Schmidt form.
 
     `chain` describes its sites and charges, and `schmidt_values[i]` are those left of site i, sector by
@@ -60,48 +59,19 @@ class State:
     integer.
     """
 
-    chain: Chain
-    #: Internal: the right-orthonormal tensors.
-    tensors: list[Tensor]
-    schmidt_values: list[np.ndarray]
-
     @classmethod
     def product(cls, chain: Chain, occupations: ArrayLike) -> "State":
         """The state with the given occupation, 0 or 1, of each site of `chain`, such as `mpo.chain`."""
         filled = np.asarray(occupations, object).ravel()
-        if not isinstance(chain, Chain) or [each in (0, 1) for each in filled] != [True] * len(chain.sites):
+        sites = state_charges(chain) if isinstance(chain, Chain) else []
+        fits = all(state in range(len(shifts)) for state, shifts in zip(filled, sites, strict=False))
+        if not (fits and len(filled) == len(sites) > 0):
             raise ModelError("A product state needs `mpo.chain`, and a 0 or 1 for each of `mpo.sites`.")
-        moduli = np.array(chain.moduli, np.int64)
-        space, tensors = Space(np.zeros((1, len(moduli)), np.int64), np.ones(1, np.int64), moduli), []
-        for site, occupation in zip(chain.sites, map(int, filled), strict=True):
-            shifts = np.array([[0] * len(moduli), site.charge], np.int64)
-            tensors.append(Tensor(Layout(space, shifts, space.shifted(shifts[occupation])), np.ones(1)))
-            space = tensors[-1].right
+        space, tensors = Space.vacuum(np.array(chain.moduli, np.int64)), []
+        for shifts, state in zip(sites, map(int, filled), strict=True):
+            layout = Layout(space, shifts, space := space.shifted(shifts[state]))
+            tensors.append(Tensor(layout, np.eye(len(shifts))[state, layout.index[0] >= 0]))
         return cls(chain, tensors, [np.ones(1)] * len(tensors))
-
-    @property
-    def dtype(self) -> np.dtype:
-        """float64 or complex128."""
-        return self.tensors[0].dtype
-
-    @property
-    def bond_dims(self) -> list[int]:
-        """The number of Schmidt states left of each site."""
-        return [len(values) for values in self.schmidt_values]
-
-    @property
-    def charges(self) -> dict[str, int]:
-        """The total charges of the finite cylinder or of one cell, by name."""
-        total = reduced(cell_charge(self.tensors), self.tensors[0].left.moduli)
-        return dict(zip(self.chain.charges, total.tolist(), strict=True))
-
-    def repeated(self, copies: int) -> "State":
-        """The same infinite state, with a cell `copies` times as long."""
-        if self.chain.finite:
-            raise ModelError("Only the cell of an infinite cylinder can be repeated.")
-        copies = whole_number(copies, "copies", 1)
-        chain = replace(self.chain, rings=self.chain.rings * copies)
-        return State(chain, repeated(self.tensors, range(copies)), self.schmidt_values * copies)
 
     def _cut(self, ring: Ring) -> tuple[np.ndarray, np.ndarray]:
         """The Schmidt weights left of `ring`, and the charges of their left parts."""
@@ -168,9 +138,10 @@ class State:
 
     def average(self, op: "Expression") -> float | complex:
         """⟨op⟩ per lattice site, for an expression that is written at (x, y), such as `c.n(x, y)`."""
-        from .measurements import average
+        from .structure import average
 
-        return average(self, op)
+        with workspace():
+            return average(self, op)
 
     def structure_factor(
         self, op: "Expression | Sequence[Expression]", qx: ArrayLike, qy: ArrayLike
@@ -206,7 +177,7 @@ class State:
         if not isinstance(mpo, MPO):
             raise ModelError(f"The variance needs an MPO, not a {type(mpo).__name__}. Call H.compile first.")
         chain = shared_chain(self.chain, mpo.chain, "The state and the MPO")
-        state, dtype = _on(chain, self), np.result_type(self.dtype, mpo.dtype)
+        state, dtype = laid_on(chain, self), np.result_type(self.dtype, mpo.dtype)
         cell = Cell.of(with_charges_of(chain, mpo), dtype, chain.rings // mpo.chain.rings)
         tensors = [tensor.astype(dtype) for tensor in state.tensors]
         with workspace():
@@ -216,7 +187,7 @@ class State:
                 total = infinite_variance(cell.operators, tensors, state.schmidt_values[0])
         return max(0.0, total) * cell.scale**2 / (chain.rings * chain.Ly)
 
-    def overlap(self, other: "State | Result") -> float | complex:
+    def overlap(self, other: "State | Solved") -> float | complex:
         """⟨self|other⟩ on a finite cylinder, whose phase is arbitrary for states that were solved apart.
 
         On an infinite cylinder it is the fidelity per ring, from 0 to 1: the factor by which |⟨self|other⟩|
@@ -228,10 +199,10 @@ class State:
                 "State.load."
             )
         chain = shared_chain(self.chain, ket.chain, "The two states")
-        bra, ket = _on(chain, self), _on(chain, ket)
+        bra, ket = laid_on(chain, self), laid_on(chain, ket)
         with workspace():
             if chain.finite:
-                value = finite_overlap(bra.tensors, ket.tensors)
+                value = transfer.overlap(bra.tensors, ket.tensors, periodic=False)
                 return value if abs(value.imag) > 1e-13 * abs(value) else value.real
             # Cells that differ in K agree again after a few. Different densities never do.
             apart = [bra.charges[name] - ket.charges[name] for name in chain.charges]
@@ -239,8 +210,8 @@ class State:
             if any(difference and not modulus for difference, modulus in pairs):
                 return 0.0
             copies = lcm(*(modulus // gcd(modulus, difference) for difference, modulus in pairs if modulus))
-            per_cell = fidelity(bra.repeated(copies).tensors, ket.repeated(copies).tensors)
-        return min(1.0, per_cell) ** (1 / (copies * chain.rings))
+            per_cell = transfer.overlap(bra.repeated(copies).tensors, ket.repeated(copies).tensors, True)
+        return min(1.0, abs(per_cell)) ** (1 / (copies * chain.rings))
 
     def density(self) -> np.ndarray:
         """⟨n(x, y)⟩, with shape (rings, Ly, orbitals)."""
@@ -295,14 +266,14 @@ class State:
     def save(self, path: PathLike) -> None:
         """Write the state to an HDF5 file, atomically."""
         with write_hdf5(path, "state", storage.STATE_VERSION) as file:
-            store_state(file, self)
+            storage.store_state(file, self)
 
     @staticmethod
     def load(path: PathLike) -> "State":
         """Read the state from a state, result or checkpoint file."""
         with read_hdf5(path, ("state", "result", "checkpoint"), storage.VERSION) as file, workspace():
             if "state" in file:
-                return restore_state(file)
+                return State(*storage.restore_state(file))
             return state_of(*storage.restore_window(file))
 
     def __repr__(self) -> str:
@@ -312,73 +283,3 @@ class State:
 def state_of(frame: Frame, snapshot: Snapshot) -> State:
     """The state that a window stands for."""
     return State(*frame.leave(*window_type(frame.chain).leave(snapshot)))
-
-
-def from_arrays(
-    chain: Chain, arrays: Iterable[np.ndarray], labels: list[np.ndarray], values: list[np.ndarray]
-) -> State:
-    """The state with the dense tensors T[l, s, r], whose bond states have these charges and Schmidt values.
-
-    `labels` includes the last bond, which on an infinite cylinder lists the states of the first.
-    """
-    moduli = np.array(chain.moduli, np.int64)
-    bonds = [Space.sorting(each, moduli) for each in labels]
-    if not chain.finite:
-        bonds[-1] = bonds[0][0].shifted(labels[-1][0] - labels[0][0]), bonds[0][1]
-    tensors = []
-    for site, array, ((left, rows), (right, columns)) in zip(
-        chain.sites, arrays, pairwise(bonds), strict=True
-    ):
-        layout = Layout(left, np.array([[0] * len(moduli), site.charge], np.int64), right)
-        tensors.append(Tensor(layout, array[rows][:, :, columns][layout.allowed()]))
-    return State(chain, tensors, [each[order] for each, (_, order) in zip(values, bonds, strict=False)])
-
-
-def lowered(state: State, lower: Chain) -> State:
-    """The same state with only the charges of the chain `lower`."""
-    chain = replace(
-        state.chain, charges=lower.charges, moduli=lower.moduli, orbital_charges=lower.orbital_charges
-    )
-    if chain == state.chain:
-        return state
-    spaces = [*(tensor.left for tensor in state.tensors), state.tensors[-1].right]
-    labels = [relabelled(space.labels, state.chain, lower) for space in spaces]
-    return from_arrays(chain, (tensor.dense() for tensor in state.tensors), labels, state.schmidt_values)
-
-
-def digest(state: State) -> str:
-    """A SHA-256 of the chain and of every number."""
-    found = hashlib.sha256(repr(state.chain).encode())
-    for tensor, values in zip(state.tensors, state.schmidt_values, strict=True):
-        for array in (tensor.left.charges, tensor.right.charges, tensor.data, values):
-            found.update(array.tobytes())
-    return found.hexdigest()
-
-
-def _on(chain: Chain, state: State) -> State:
-    """`state` with the charges and the cell of `chain`."""
-    state = lowered(state, chain)
-    return state if chain.finite else state.repeated(chain.rings // state.chain.rings)
-
-
-def store_state(file: "h5py.Group", state: State) -> None:
-    """Store a state and its chain."""
-    store_chain(file, state.chain)
-    group = file.create_group("state")
-    storage.store_tensors(group, state.tensors)
-    for site, values in enumerate(state.schmidt_values):
-        store_array(group, f"schmidt_values/{site}", values)
-
-
-def restore_state(file: "h5py.Group") -> State:
-    """The state that `store_state` stored. Raises `ValueError` if its parts do not fit together."""
-    chain = restore_chain(file)
-    tensors = storage.restore_tensors(file["state"], Frame(chain))
-    if not chain.finite:
-        storage.require_joined(tensors[-1], tensors[0])
-    values = [
-        restore_array(file, f"state/schmidt_values/{site}").astype(float) for site in range(len(tensors))
-    ]
-    if [each.shape for each in values] != [(tensor.left.size,) for tensor in tensors]:
-        raise ValueError("the Schmidt values do not fit the tensors")
-    return State(chain, tensors, values)

@@ -1,4 +1,4 @@
-"""Tensors and windows inside HDF5 files. The format is described in docs/solver-files.md."""
+"""States and windows inside HDF5 files. The format is described in docs/solver-files.md."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -9,15 +9,17 @@ import numpy as np
 from ...files.chains import restore_chain, store_chain
 from ...files.hdf5 import restore_array, restore_json, store_array, store_json
 from ...files.reading import as_integer
+from ...geometry.chain import Chain, reduced
 from ..engine.sweeps import Snapshot
 from ..frames.frame import Frame
-from ..tensors.tensor import Layout, Space, Tensor, reduced
+from ..mps import MPS
+from ..tensors.tensor import Layout, Space, Tensor
 
 if TYPE_CHECKING:
     import h5py
 
 #: The format version of result and checkpoint files, and that of state files.
-VERSION, STATE_VERSION = 3, 1
+VERSION, STATE_VERSION = 4, 2
 _WINDOW_PARTS = ("centre", "behind", "near", "far", "previous")
 
 
@@ -56,6 +58,27 @@ def restore_tensors(parent: "h5py.Group", frame: Frame) -> list[Tensor]:
         if site:
             require_joined(tensors[site - 1], tensor)
     return tensors
+
+
+def store_state(file: "h5py.Group", state: MPS) -> None:
+    """Store a state and its chain."""
+    store_chain(file, state.chain)
+    group = file.create_group("state")
+    store_tensors(group, state.tensors)
+    for site, values in enumerate(state.schmidt_values):
+        store_array(group, f"schmidt_values/{site}", values)
+
+
+def restore_state(file: "h5py.Group") -> tuple[Chain, list[Tensor], list[np.ndarray]]:
+    """The fields of a state that `store_state` stored. Raises `ValueError` if they do not fit together."""
+    chain, group = restore_chain(file), file["state"]
+    tensors = restore_tensors(group, Frame(chain))
+    if not chain.finite:
+        require_joined(tensors[-1], tensors[0])
+    values = [restore_array(group, f"schmidt_values/{site}").astype(float) for site in range(len(tensors))]
+    if [each.shape for each in values] != [(tensor.left.size,) for tensor in tensors]:
+        raise ValueError("the Schmidt values do not fit the tensors")
+    return chain, tensors, values
 
 
 def store_window(file: "h5py.Group", frame: Frame, snapshot: Snapshot) -> None:

@@ -4,20 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import ModelError
+from ...geometry.chain import is_odd, types_of
 from ...language.values import parse_real
+from ...mpo import MPO
 from ...observable import Field
 from ..contractions.correlator import Correlator
 from ..contractions.products import closed
 from ..environments.operators import READY, OperatorTensor, operator_tensors
-from .expectation import is_odd
-
-if TYPE_CHECKING:
-    from .state import State
+from ..mps import MPS
+from .measurements import real_if_close
 
 #: A Bragg peak below this weight is rounding, for an operator whose largest coefficient is 1.
 FAINTEST_PEAK = 1e-10
@@ -25,7 +24,7 @@ FAINTEST_PEAK = 1e-10
 MOMENTUM_ROUNDING = 1e-4
 
 
-def structure_factor(state: "State", op: object, qx: object, qy: object) -> np.ndarray:
+def structure_factor(state: MPS, op: object, qx: object, qy: object) -> np.ndarray:
     """See `State.structure_factor`."""
     along, around, Ly = _angles(qx, "qx"), _angles(qy, "qy"), state.chain.Ly
     momenta = np.rint(around * Ly / (2 * np.pi)).astype(int)
@@ -42,7 +41,7 @@ def structure_factor(state: "State", op: object, qx: object, qy: object) -> np.n
     return values[:, momenta % Ly].reshape(along.shape + around.shape)[()]
 
 
-def bragg_peaks(state: "State", op: object) -> np.recarray:
+def bragg_peaks(state: MPS, op: object) -> np.recarray:
     """See `State.bragg_peaks`."""
     Ly, fields = state.chain.Ly, _fields(state, op)
     weights: dict[tuple[Fraction, Fraction], float] = defaultdict(float)
@@ -61,15 +60,16 @@ def bragg_peaks(state: "State", op: object) -> np.recarray:
     return np.array(peaks, [(name, float) for name in ("qx", "qy", "weight")]).view(np.recarray)
 
 
-def average(state: "State", op: object) -> complex:
+def average(state: MPS, op: object) -> float | complex:
     """See `State.average`."""
     correlators = _correlators(state, Field(op, state.chain), 0)
-    return sum(sum(each.means().values()) / (each.rings * state.chain.Ly) for each in correlators)
+    means = (sum(each.means().values()) / (each.rings * state.chain.Ly) for each in correlators)
+    return real_if_close(sum(means)).item()
 
 
 def _waves(correlator: Correlator) -> Iterable[tuple[float, float]]:
     """The part of the correlations that is not connected, wave by wave."""
-    if not correlator.finite:
+    if not correlator.state.chain.finite:
         # To be summed all round the circle, the series must have met every mode that lasts.
         return correlator.transform(np.linspace(0, 2 * np.pi / correlator.rings, 16, endpoint=False))[1]
     means, waves = correlator.means(), 2 * np.pi * np.arange(correlator.rings) / correlator.rings
@@ -84,12 +84,12 @@ def _angles(values: object, name: str) -> np.ndarray:
     return np.reshape([float(parse_real(each, name)) for each in given.ravel().tolist()], given.shape)
 
 
-def _fields(state: "State", op: object) -> list[Field]:
+def _fields(state: MPS, op: object) -> list[Field]:
     components = op if isinstance(op, list | tuple) and op else [op]
     return [Field(component, state.chain) for component in components]
 
 
-def _correlators(state: "State", field: Field, k: int) -> Iterator[Correlator]:
+def _correlators(state: MPS, field: Field, k: int) -> Iterator[Correlator]:
     """One for each charge that the wave of momentum `k` can add. Different charges do not interfere."""
     chain = state.chain
     if not chain.finite:
@@ -97,24 +97,15 @@ def _correlators(state: "State", field: Field, k: int) -> Iterator[Correlator]:
     for charge, mpos in field.waves(k).items():
         dtype = np.result_type(state.dtype, *{mpo.dtype for mpo in mpos.values()})
         odd = bool(is_odd(chain, np.array([charge]))[0])
-        parts = {
-            start: closed([_with_string(each) if odd else each for each in operator_tensors(mpo, dtype)])
-            for start, mpo in mpos.items()
-        }
+        parts = {start: _part(mpo, dtype, odd) for start, mpo in mpos.items()}
         tensors = [tensor.astype(dtype) for tensor in state.tensors]
-        yield Correlator(
-            tensors,
-            state.schmidt_values,
-            chain.ring_size,
-            chain.finite,
-            parts,
-            field.span,
-            np.array(charge),
-            odd,
-        )
+        yield Correlator(replace(state, tensors=tensors), parts, field.span, np.array(charge), odd)
 
 
-def _with_string(operator: OperatorTensor) -> OperatorTensor:
-    """Before the first operator of an odd product, the channel R carries its Jordan-Wigner string."""
-    occupied_while_ready = (operator.entries == [READY, READY, 1, 1]).all(axis=1)
-    return replace(operator, values=np.where(occupied_while_ready, -operator.values, operator.values))
+def _part(mpo: MPO, dtype: np.dtype, odd: bool) -> list[OperatorTensor]:
+    """Before the first operator of an `odd` product, the channel R carries its Jordan-Wigner string."""
+    operators = operator_tensors(mpo, dtype)
+    for operator, site in zip(operators, types_of(mpo.chain), strict=True) if odd else ():
+        waiting = operator.entries[:, 1] == READY
+        operator.values[waiting] *= site.string[operator.entries[waiting, 2]]
+    return closed(operators)

@@ -16,6 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...geometry.chain import reduced
 from . import kernels
 from .blocks import Blocks, multiply, positions_in
 from .workspace import Costs, spread
@@ -23,11 +24,6 @@ from .workspace import Costs, spread
 
 class VanishingState(ArithmeticError):
     """The tensors multiply to zero, as those of a cell do that cannot follow itself."""
-
-
-def reduced(charges: np.ndarray, moduli: np.ndarray) -> np.ndarray:
-    """`charges` with every one that has a modulus brought into 0 … modulus-1."""
-    return np.ascontiguousarray(np.where(moduli > 0, charges % np.maximum(moduli, 1), charges))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +55,11 @@ class Space:
     def labels(self) -> np.ndarray:
         """The charge of each state."""
         return self.charges.repeat(self.dims, axis=0)
+
+    @classmethod
+    def vacuum(cls, moduli: np.ndarray) -> "Space":
+        """One state, with no charge."""
+        return cls(np.zeros((1, len(moduli)), np.int64), np.ones(1, np.int64), moduli)
 
     @classmethod
     def sorting(cls, labels: np.ndarray, moduli: np.ndarray) -> tuple["Space", np.ndarray]:
@@ -129,11 +130,17 @@ class Layout:
         sectors = np.arange(len(self.right.dims)).repeat(self.right.dims)
         return self.index.repeat(self.left.dims, axis=0)[:, :, None] == sectors
 
-    def diagonal(self, s: int) -> np.ndarray:
-        """The positions of T[l, s, l] for all l, if s has no charge and both legs are one space."""
+    def diagonal(self, s: int | np.ndarray) -> np.ndarray:
+        """The positions [s, l] of T[l, s, l], if s has no charge and both legs are one space."""
         dims = self.left.dims
-        corners, steps = self.shape[0] + self.offset[:, s], self.width + 1
-        return corners.repeat(dims) + positions_in(dims) * steps.repeat(dims)
+        corners, steps = self.shape[0] + self.offset[:, s].T, self.width + 1
+        return corners.repeat(dims, axis=-1) + positions_in(dims) * steps.repeat(dims)
+
+    def block(self, s: int) -> np.ndarray:
+        """Likewise those of all T[:, s, :], in the order of a bond matrix."""
+        dims = self.left.dims
+        row_starts = self.diagonal(s) - positions_in(dims)
+        return row_starts.repeat(dims.repeat(dims)) + positions_in(dims.repeat(dims))
 
 
 @dataclass(frozen=True, eq=False)

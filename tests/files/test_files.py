@@ -113,7 +113,7 @@ def test_a_flipped_bit_in_hdf5_is_reported_or_harmless(tmp_path):
     [
         (["format"], "tensor", "has the format 'tensor'"),
         (["format"], "mpocompiler state", "has the format 'mpocompiler state'"),
-        (["format_version"], 4, "newer format version 4.*Upgrade"),
+        (["format_version"], 5, "newer format version 5.*Upgrade"),
         (["format_version"], "1", "not an integer"),
         (["model"], 3, "must be text"),
         (["bonds"], {}, "cannot find dimension"),
@@ -201,7 +201,7 @@ def test_hdf5_stamps_are_checked(tmp_path):
         mc.MPO.load(path)
     for kind, version, message in [
         ("state", 1, "mpocompiler state"),
-        ("MPO", 4, "newer"),
+        ("MPO", 5, "newer"),
         ("MPO", 1, "damaged"),
     ]:
         with hdf5.write_hdf5(path, kind, version):

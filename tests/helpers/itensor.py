@@ -158,7 +158,7 @@ def to_matrix(tensors):
         inds = [each for each in inds + tensor.inds if each not in shared and each.dag() not in shared]
     sites = site_indices(tensors)
     order = [*(site._replace(plev=1) for site in sites), *(site.dag() for site in sites)]
-    return array.transpose([inds.index(each) for each in order]).reshape(2 ** len(sites), -1)
+    return array.transpose([inds.index(each) for each in order]).reshape(math.isqrt(array.size), -1)
 
 
 if __name__ == "__main__":

@@ -84,6 +84,18 @@ def test_a_longer_cell_is_reduced_to_the_period():
     )
 
 
+@pytest.mark.parametrize("power", [2, 3])
+def test_so_is_one_with_a_fitted_tail(power):
+    H = mc.Hamiltonian(mc.Sum(along / d**power, (d, 1, oo)))
+    short = shortest_cell(H.compile(mc.Cylinder(1, rings=4), tol=1e-3))
+    # With every site filled, each distance counts once.
+    filled = short.tensor(0)[:, :, 1, 1]
+    passing = np.eye(len(filled) - 2) - filled[1:-1, 1:-1]
+    energy = filled[0, -1] + filled[0, 1:-1] @ np.linalg.solve(passing, filled[1:-1, -1])
+    assert short.chain.rings == 1
+    assert energy == pytest.approx(float(sp.zeta(power)), abs=short.error)
+
+
 def test_a_finite_cylinder_has_the_energy_of_its_matrix():
     H, cylinder = models.screened_coulomb(models.square_tv()), mc.Cylinder(2, rings=4, finite=True)
     half = np.bitwise_count(np.arange(256)) == 4

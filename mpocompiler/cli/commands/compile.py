@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from ...errors import ModelError
-from ...geometry.chain import charges_text
 from .. import options, parsing
 from ..outputs import check_output
 from ..terminal import describe, note, say, say_json, say_table
@@ -73,6 +72,8 @@ def compile(
         content |= {"error": mpo.error}
         say_json(content | parsing.given(fourier=equation))
     else:
+        from ...geometry.chain import charges_text
+
         say(f"{describe(model, mpo)}\n")
         if equation:
             say(f"{equation}\n")

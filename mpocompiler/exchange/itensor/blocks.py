@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.chain import state_charges, type_at
 from ...mpo import MPO
 from .charges import Charge
 
@@ -49,8 +50,8 @@ def tensors(mpo: MPO, charges: Sequence[Charge]) -> Iterator[Tensor]:
     """The tensor of each site. The chain is closed with R and F, so the ends have no outer link."""
     last = len(mpo.sites) - 1
     links = {bond: _link(bond, _values(-mpo.bond_charges[bond], charges)) for bond in range(1, last + 1)}
-    for number, entries in enumerate(mpo.entries):
-        site = _site(number + 1, np.outer([0, 1], mpo.sites[number].charge), charges)
+    for number, (entries, table) in enumerate(zip(mpo.entries, state_charges(mpo.chain), strict=True)):
+        site = _site(number + 1, type_at(mpo.chain, number).name, table, charges)
         legs, kept = [], np.ones(len(entries.value), bool)
         if number > 0:
             legs.append((links[number]._replace(direction=IN), entries.left))
@@ -89,12 +90,12 @@ def _link(bond: int, values: np.ndarray) -> Index:
     return Index(secrets.randbits(64), f"Link,l={bond}", distinct, sizes, block, offset)
 
 
-def _site(number: int, occupations: np.ndarray, charges: Sequence[Charge]) -> Index:
-    """A block for "Emp" and one for "Occ". Equal sites share an id, so two exports can act on one state."""
-    values = _values(occupations, charges)
+def _site(number: int, kind: str, table: np.ndarray, charges: Sequence[Charge]) -> Index:
+    """A block for each state. Equal sites share an id, so two exports can act on one state."""
+    values, ones = _values(table, charges), np.ones(len(table), int)
     description = repr((number, [(name, modulus) for name, modulus, _ in charges], values.tolist()))
     id = int.from_bytes(hashlib.blake2b(description.encode(), digest_size=8).digest())
-    return Index(id, f"Fermion,Site,n={number}", values, np.ones(2, int), np.arange(2), np.zeros(2, int))
+    return Index(id, f"{kind},Site,n={number}", values, ones, np.arange(len(table)), 0 * ones)
 
 
 def _values(table: np.ndarray, charges: Sequence[Charge]) -> np.ndarray:

@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ModelError
-from ...geometry.chain import Chain
+from ...geometry.chain import Chain, parity_charge
 from ...phrases import did_you_mean
 
 MAX_CHARGES = 4
-#: As on ITensor's own "Fermion" sites, whose negative modulus marks the charge that counts fermions.
-_FERMIONIC = {"N": "Nf", "parity": "NfParity"}
 #: ITensor allows a name 16 characters.
-_FITS = re.compile(r"K|N_[A-Za-z0-9_+]{1,14}")
+_FITS = re.compile(r"[A-Za-z0-9_+]{1,16}")
 
 
 class Charge(NamedTuple):
@@ -63,6 +61,7 @@ def _independent(chain: Chain, columns: list[int]) -> list[int]:
 
 def _translate(chain: Chain, column: int) -> Charge:
     name, modulus = chain.charges[column], chain.moduli[column] or 1
-    if name in _FERMIONIC:
-        return Charge(_FERMIONIC[name], -modulus, column)
+    # As on ITensor's own "Fermion" sites, whose negative modulus marks the charge that counts fermions.
+    if name == parity_charge(chain):
+        return Charge("NfParity" if chain.moduli[column] else "Nf", -modulus, column)
     return Charge(name if _FITS.fullmatch(name) else f"Q{column}", modulus, column)

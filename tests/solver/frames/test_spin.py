@@ -1,12 +1,13 @@
 """SU(2), against Fock-space matrices, the Bethe ansatz and runs without it."""
 
-from functools import cache, reduce
+from functools import cache
 from itertools import product
 
 import numpy as np
 import pytest
 import sympy as sp
 from command_line import mpoc
+from dense_states import vector_of
 from fock import FockSpace, density, fock_matrix, with_conjugates
 from solver_cases import down, hofstadter, solve, t_j, up
 from sympy.physics.wigner import clebsch_gordan as wigner
@@ -18,12 +19,6 @@ from mpocompiler.solver.frames.coupling import clebsch_gordan
 from mpocompiler.solver.run import checkpoint
 
 STEPS = {"square_hubbard": [(1, 0), (0, 1)], "triangular_hubbard": [(1, 0), (0, 1), (1, -1)]}
-
-
-def vector_of(state):
-    return reduce(
-        lambda left, tensor: np.tensordot(left, tensor.dense(), 1), state.tensors, np.ones(1)
-    ).ravel()
 
 
 def raising(chain, doublets):
@@ -281,6 +276,16 @@ def test_the_term_that_breaks_the_symmetry_is_named(term, named, basis):
     mpo = mc.Hamiltonian(t_j(4, 0).expr + term).compile(mc.Cylinder(3), {"h": 1e-6}, basis=basis)
     with pytest.raises(ModelError, match=f"lacks the SU.2. symmetry.*comes from (- )?{named}. Leave out"):
         solve(mpo, filling="1/2", chi=8, spin=0)
+
+
+def test_the_term_is_named_whatever_its_text_looks_like():
+    a, b = mc.Fermion("n_a (1) + up"), mc.Fermion("n_a (1) + down")
+    d, hop = sp.Symbol("d", integer=True), sum(c(x, y).dag * c(x + 1, y) for c in (a, b))
+    tail = mc.Sum(a.n(x, y) * a.n(x + d, y) / 2**d, (d, 1, sp.oo))
+    mpo = mc.Hamiltonian(hop + hop.dag + tail).compile(mc.Cylinder(1, rings=3, finite=True))
+    with pytest.raises(ModelError) as refusal:
+        solve(mpo, filling="1/3", chi=8, spin=0)
+    assert f"comes from {tail}. Leave out" in str(refusal.value)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from solver_cases import down, hofstadter, hofstadter_correlations, t_j, up
 import mpocompiler as mc
 from mpocompiler import models, x, y
 from mpocompiler.solver.engine.cell import Cell
+from mpocompiler.solver.engine.infinite import window_type
 from mpocompiler.solver.frames.frame import Frame
 from mpocompiler.solver.request.filling import Filling, occupancy
 from mpocompiler.solver.request.options import Options
@@ -27,7 +28,8 @@ def sea_state(mpo, field, copies, chi):
     seas, split = Seas(field), {group: round(copies * number) for group, number in field.numbers.items()}
     state = seas.state(next(seas.by_sector(split, copies)).shares, copies, chi)
     cell, form = Cell.of(mpo, mpo.dtype, copies), (state.tensors, state.schmidt_values)
-    ordinary, energy = Run.start(cell, Frame(state.chain), form, Options.checked(chi)).measure()
+    snapshot = window_type(state.chain).enter(cell, form)
+    ordinary, energy = Run(cell, Frame(state.chain), snapshot, Options.checked(chi)).measure()
     return ordinary(), energy
 
 

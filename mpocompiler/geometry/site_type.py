@@ -1,0 +1,81 @@
+"""What a site of the chain is: a table of its states, and of the operators on them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+#: The first two operators of every site: the identity "1", and the Jordan-Wigner string "Z".
+IDENTITY, STRING = 0, 1
+
+
+@dataclass(frozen=True, repr=False)
+class SiteType:
+    """One kind of site. Make it with `of`.
+
+    `quanta[s]` counts what state s holds, such as particles or steps of a spin, with a column for each kind.
+    `parities[s]` is 1 if that includes an odd number of fermions, which state 0 never does. The operator
+    `names[i]` has the real matrix `matrices[i]`, whose rows are bras.
+    """
+
+    name: str
+    quanta: tuple[tuple[int, ...], ...]
+    parities: tuple[int, ...]
+    names: tuple[str, ...]
+    matrices: tuple[tuple[tuple[float, ...], ...], ...]
+
+    @classmethod
+    def of(
+        cls, name: str, quanta: ArrayLike, parities: ArrayLike, operators: Mapping[str, ArrayLike]
+    ) -> "SiteType":
+        """The site with these `operators` after "1" and "Z". Raises `ValueError` if the tables do not fit."""
+        counts, odd, own = np.array(quanta), np.array(parities), [*map(np.array, operators.values())]
+        if odd.ndim != 1 or len(odd) < 2 or odd[0] != 0 or not np.isin(odd, (0, 1)).all():
+            raise ValueError(f"the site {name} needs two or more parities, each 0 or 1 and the first 0")
+        if counts.dtype.kind != "i" or counts.shape[:1] != odd.shape:
+            raise ValueError(f"the site {name} needs whole quanta for each of its {len(odd)} states")
+        for label, matrix in zip(operators, own, strict=True):
+            is_square = matrix.shape == 2 * odd.shape and matrix.dtype.kind in "if"
+            if label in ("1", "Z") or not is_square or not np.isfinite(matrix).all():
+                raise ValueError(f"the site {name} needs a real square matrix for {label}, and a new name")
+        matrices = np.array([np.eye(len(odd)), np.diag(1 - 2 * odd), *own], float).tolist()
+        return cls(
+            name,
+            tuple(map(tuple, counts.reshape(len(odd), -1).tolist())),
+            tuple(map(int, odd)),
+            ("1", "Z", *operators),
+            tuple(tuple(map(tuple, matrix)) for matrix in matrices),
+        )
+
+    @property
+    def dimension(self) -> int:
+        """The number of states."""
+        return len(self.parities)
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """The quanta of the first kind in each state: its occupation."""
+        return np.array(self.quanta)[:, 0]
+
+    @property
+    def string(self) -> np.ndarray:
+        """The diagonal of Z: the sign that a fermion gains in passing each state."""
+        return 1 - 2 * np.array(self.parities)
+
+    def charges(self, *units: ArrayLike) -> np.ndarray:
+        """The charges of the states as rows, given those of one quantum of each kind."""
+        return np.array(self.quanta, np.int64) @ np.array(units, np.int64)
+
+    def operator(self, name: str) -> np.ndarray:
+        """The matrix of the operator with this name."""
+        return np.array(self.matrices[self.names.index(name)])
+
+    def __repr__(self) -> str:
+        return f"<{self.name} site>"
+
+
+#: One mode of fermions, with the states (empty, occupied). In the paper's notation c is σ+ and c† is σ-.
+FERMION = SiteType.of(
+    "Fermion", [0, 1], [0, 1], {"n": [[0, 0], [0, 1]], "c†": [[0, 0], [1, 0]], "c": [[0, 1], [0, 0]]}
+)
