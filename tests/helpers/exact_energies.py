@@ -3,7 +3,7 @@
 from itertools import combinations
 
 import numpy as np
-from scipy import integrate, sparse, special
+from scipy import integrate, optimize, sparse, special
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 
@@ -30,10 +30,9 @@ def hubbard_chain(U, density):
         rho = np.linalg.solve(matrix, np.full(len(k), 1 / (2 * np.pi)))
         return w @ rho, -2 * (w * np.cos(k)) @ rho
 
-    low, high = 0, np.pi
-    for _ in range(50):
-        low, high = (edge, high) if solve(edge := (low + high) / 2)[0] < density else (low, edge)
-    return solve(np.pi if density == 1 else edge)[1]
+    if density == 1:
+        return solve(np.pi)[1]
+    return solve(optimize.brentq(lambda edge: solve(edge)[0] - density, 0, np.pi, xtol=1e-14))[1]
 
 
 def bogoliubov(band, pairing, Ly):

@@ -8,7 +8,9 @@ a function of (x, y). Each operator is `(orbital, dx, dy, dagger)`, and they are
 """
 
 from collections import defaultdict
+from functools import cache, reduce
 from itertools import combinations, product
+from operator import matmul
 
 import numpy as np
 from scipy import sparse
@@ -38,7 +40,7 @@ class FockSpace:
         self.order = list(range(Ly) if order is None else order)
         self.n_sites = Ly * rings * len(orbitals)
         self.identity = sparse.identity(2**self.n_sites, dtype=complex, format="csr")
-        self._annihilators = {}
+        self._ladders = {}
 
     def modes(self, orbital, x, y):
         """c(x, y) as a list of (chain position, amplitude)."""
@@ -52,14 +54,16 @@ class FockSpace:
             (position(k), np.exp(2j * np.pi * k * y / self.Ly) / np.sqrt(self.Ly)) for k in range(self.Ly)
         ]
 
-    def c(self, orbital, x, y):
-        """The matrix of c(x, y)."""
-        key = orbital, x, y % self.Ly
-        if key not in self._annihilators:
-            self._annihilators[key] = sum(
-                amplitude * self._lower(site) for site, amplitude in self.modes(*key)
+    def c(self, orbital, x, y, dagger=False):
+        """The matrix of c(x, y), or of its adjoint."""
+        key = orbital, x, y % self.Ly, bool(dagger)
+        if key not in self._ladders:
+            self._ladders[key] = (
+                self.c(orbital, x, y).conj().T.tocsr()
+                if dagger
+                else sum(value * _lower(site, self.n_sites) for site, value in self.modes(orbital, x, y))
             )
-        return self._annihilators[key]
+        return self._ladders[key]
 
     def product(self, operators):
         """The matrix of a product of `(orbital, x, y, dagger)`.
@@ -70,18 +74,18 @@ class FockSpace:
         inside = [0 <= x < self.rings for _, x, _, _ in operators]
         outside = [each for each, is_inside in zip(operators, inside, strict=True) if not is_inside]
         swaps = sum(second and not first for first, second in combinations(inside, 2))
-        matrix = (-1) ** swaps * vacuum_expectation(outside, self.Ly) * self.identity
-        matrix.eliminate_zeros()
-        for (orbital, x, y, dagger), is_inside in zip(operators, inside, strict=True):
-            if is_inside:
-                matrix = matrix @ (self.c(orbital, x, y).conj().T if dagger else self.c(orbital, x, y))
-        return matrix
+        if not (factor := (-1) ** swaps * vacuum_expectation(outside, self.Ly)):
+            return sparse.csr_matrix(self.identity.shape, dtype=complex)
+        ladders = [self.c(*each) for each, is_inside in zip(operators, inside, strict=True) if is_inside]
+        return complex(factor) * reduce(matmul, ladders or [self.identity])
 
-    def _lower(self, site):
-        bit = 1 << (self.n_sites - 1 - site)
-        occupied = np.flatnonzero(np.arange(2**self.n_sites) & bit)
-        signs = (-1.0) ** np.bitwise_count(occupied >> (self.n_sites - site))
-        return sparse.csr_matrix((signs, (occupied ^ bit, occupied)), shape=self.identity.shape)
+
+@cache
+def _lower(site, n_sites):
+    bit = 1 << (n_sites - 1 - site)
+    occupied = np.flatnonzero(np.arange(2**n_sites) & bit)
+    signs = (-1.0) ** np.bitwise_count(occupied >> (n_sites - site))
+    return sparse.csr_matrix((signs, (occupied ^ bit, occupied)), shape=(2**n_sites,) * 2)
 
 
 def vacuum_expectation(operators, Ly):
@@ -104,12 +108,12 @@ def fock_matrix(terms, Ly, rings, *, orbitals=("c",), basis="mixed", twist=0, or
     space = FockSpace(Ly, rings, orbitals, basis, order)
     matrix = 0 * space.identity
     for amplitude, operators, x in _placements(terms, Ly, twist, rings):
+        constant = vacuum_expectation(operators, Ly)
         if any(0 <= ring < rings for _, ring, _, _ in operators):
-            matrix += amplitude * (
-                space.product(operators) - vacuum_expectation(operators, Ly) * space.identity
-            )
-        if 0 <= x < rings:
-            matrix += amplitude * vacuum_expectation(operators, Ly) * space.identity
+            term = space.product(operators)
+            matrix += amplitude * (term - constant * space.identity if constant else term)
+        if constant and 0 <= x < rings:
+            matrix += amplitude * constant * space.identity
     for coefficient, operators in fixed:
         matrix += coefficient * _twist_phase(operators, twist, Ly) * space.product(operators)
     return matrix

@@ -3,6 +3,8 @@
 from functools import cache
 
 import numpy as np
+from scipy import linalg
+from scipy.sparse.csgraph import connected_components
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -18,13 +20,24 @@ def solve(mpo, **options):
     return (dmrg if mpo.chain.finite else idmrg)(mpo, **{"threads": 1} | options)
 
 
+def _dense(matrix, inside):
+    block = matrix.tocsr()[inside][:, inside].toarray()
+    return block if block.imag.any() else block.real
+
+
+def lowest_eigenvalue(matrix, inside):
+    """Of a sparse matrix among the states `inside`. Parts that nothing connects are diagonalised apart."""
+    count, parts = connected_components(matrix.tocsr()[inside][:, inside] != 0, directed=False)
+    return min(np.linalg.eigvalsh(_dense(matrix, inside[parts == part]))[0] for part in range(count))
+
+
 def exact_ground_state(matrix, chain, charges):
     """The lowest eigenpair of a Fock-space matrix among the states with the given charges."""
     size = len(chain.sites)
     occupations = (np.arange(2**size)[:, None] >> np.arange(size)[::-1]) & 1
     misses = occupations @ np.array([site.charge for site in chain.sites]) - list(charges.values())
     inside = np.flatnonzero(~(misses % [modulus or 10**6 for modulus in chain.moduli]).any(axis=1))
-    energies, vectors = np.linalg.eigh(matrix.tocsr()[inside][:, inside].toarray())
+    energies, vectors = linalg.eigh(_dense(matrix, inside), subset_by_index=(0, 0))
     vector = np.zeros(2**size, complex)
     vector[inside] = vectors[:, 0]
     return energies[0], vector

@@ -6,7 +6,7 @@ import fock
 import numpy as np
 import pytest
 from random_models import random_model
-from solver_cases import exact_ground_state, hofstadter, solve
+from solver_cases import exact_ground_state, hofstadter, lowest_eigenvalue, solve
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -177,7 +177,7 @@ def test_interactions_move_the_split_between_spins(field, U, shape):
     ]
     matrix = fock.fock_matrix([*fock.with_conjugates(hops), *local], Ly, rings, orbitals=("up", "down"))
     half = np.flatnonzero(np.bitwise_count(np.arange(2**12)) == 6)
-    lowest = np.linalg.eigvalsh(matrix[half][:, half].toarray())[0]
+    lowest = lowest_eigenvalue(matrix, half)
     result = solve(
         in_a_field(field, U).compile(mc.Cylinder(Ly, rings=rings, finite=True)), filling="1/2", chi=64
     )

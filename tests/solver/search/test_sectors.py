@@ -8,7 +8,7 @@ from itertools import combinations
 import fock
 import numpy as np
 import pytest
-from solver_cases import solve
+from solver_cases import lowest_eigenvalue, solve
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -73,9 +73,7 @@ def hard_model(seed):
     )
     occupations = (np.arange(2**count)[:, None] >> np.arange(count)[::-1]) & 1
     particles = rng.randint(1, counted.sum() - 1) if counted.any() else 0
-    inside = occupations @ counted == particles
-    blocks = (np.flatnonzero(inside & (occupations.sum(axis=1) % 2 == parity)) for parity in (0, 1))
-    lowest = min(np.linalg.eigvalsh(matrix[each][:, each].toarray())[0] for each in blocks if len(each))
+    lowest = lowest_eigenvalue(matrix, np.flatnonzero(occupations @ counted == particles))
     return mpo, Fraction(particles, int(counted.sum())) if particles else None, lowest
 
 
