@@ -2,17 +2,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Each process starts on its own stretch of the tests, so that neighbours share their solves.
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+# The tests start many processes, and each would compile the package's source anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-slow release-check lint benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/mpoc solve hofstadter --Ly 6 --set V=0.1 --filling 1/3 --chi 256
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4
+	$(PYTEST)
 
 test-slow: $(VENV)/installed-test
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 -m slow
+	$(PYTEST) -m 'slow and not release' --durations 20
+
+release-check: $(VENV)/installed-test
+	$(PYTEST) -m release
+	PYTHON=$(PYTHON) bash .ci/check-install --every-way
+	PYTHON=$(PYTHON) bash .ci/check-lowest
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

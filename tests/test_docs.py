@@ -6,11 +6,16 @@ import subprocess
 import sys
 
 import pytest
+from command_line import mpoc
 from places import FIXTURES, ROOT
+from tiers import tiered
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: Programs that were written for an earlier release must keep working.
 RELEASED = sorted(FIXTURES.glob("manual-*/*.md"))
+#: Of those, CI runs the ones that take a few seconds.
+SHORT = [page for page in RELEASED if page.stem in ("compiler", "conventions", "diagrams", "models")]
+EXAMPLES = sorted({path.name for path in ROOT.glob("examples/*.py")} - {"common.py"})
 
 
 def code(page, language="python"):
@@ -39,19 +44,29 @@ def run(arguments, folder):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in [*PAGES, *RELEASED] if code(page) or commands(page)],
+    tiered([page for page in [*PAGES, *RELEASED] if code(page) or commands(page)], ci=[*PAGES, *SHORT]),
     ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     (tmp_path / "page.py").write_text(code(page), "utf-8")
     run(["page.py"], tmp_path)
+    monkeypatch.chdir(tmp_path)
+    for command in commands(page):
+        mpoc(shlex.join(command))
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_each_command_runs_in_a_process_of_its_own(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    run(["-c", code(page)], tmp_path)
     for command in commands(page):
         run(["-m", "mpocompiler", *command], tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("script", sorted({path.name for path in ROOT.glob("examples/*.py")} - {"common.py"}))
+@pytest.mark.parametrize("script", tiered(EXAMPLES, ci=set(EXAMPLES) - {"chi_scaling.py", "coulomb_pump.py"}))
 def test_examples_run_in_quick_mode(script, tmp_path):
     assert run([ROOT / "examples" / script, "--quick"], tmp_path)
 

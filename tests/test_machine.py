@@ -25,6 +25,7 @@ from compiler_cases import (
     window,
 )
 from random_models import random_model
+from tiers import slow, tiered
 
 import mpocompiler as mc
 from mpocompiler import x, y
@@ -48,7 +49,7 @@ def test_exact_weights_give_the_fock_matrix_after_every_pass(basis):
         assert abs(graph_matrix(machine, {t: 1, V: 0.1, phi: 2 * sp.pi / 3}) - expected).max() < 1e-12
 
 
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", tiered(range(100, 112), quick=(100, 101, 103)))
 def test_every_stage_of_a_random_model(seed):
     model = random_model(seed, finite=True, max_sites=6)
     for basis in BASES:
@@ -64,7 +65,7 @@ def test_every_stage_of_a_random_model(seed):
 @pytest.mark.parametrize(
     "order",
     [
-        order
+        order if order[0] == "to_real" else slow(order)
         for order in permutations(["trim", "to_real", "bind", "minimize"])
         if order.index("bind") < order.index("minimize")
     ],

@@ -18,6 +18,7 @@ from compiler_cases import (
     up,
 )
 from random_models import random_model
+from tiers import tiered
 
 import mpocompiler as mc
 from mpocompiler import x, y
@@ -31,7 +32,7 @@ def neutral_part(matrix, chain):
 
 
 @pytest.mark.parametrize("basis", BASES)
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", tiered(range(25), quick=range(6)))
 def test_random_observables(seed, basis):
     model = random_model(seed, finite=False)
     chain = model.H.machine(model.cylinder, basis=basis).chain
@@ -75,6 +76,7 @@ def test_a_number_and_an_operator_without_a_neutral_part():
     assert_equal_matrices(mpo, np.zeros((8, 8)))
 
 
+@pytest.mark.slow
 def test_a_distant_pair_needs_one_state_for_each_momentum():
     first, mpo = compile_observable(c(-500, 0).dag * c(500, 1), CHAIN)
     assert (first, mpo.chain.rings, max(mpo.bond_dims)) == (-500, 1001, 2 + 3)

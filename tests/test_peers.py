@@ -14,6 +14,7 @@ def final_energy(root, module, call):
     return float(subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True))
 
 
+@pytest.mark.release
 @pytest.mark.skipif(not find_spec("tenpy"), reason="needs the tenpy extra")
 def test_tenpy_reaches_its_converged_energy(pytestconfig):
     energy = final_energy(pytestconfig.rootpath, "tenpy_hofstadter", "run_idmrg(6, [32] * 2 + [64] * 5)")

@@ -5,6 +5,7 @@ import pytest
 import quadratic
 import sympy as sp
 from numpy import pi, sqrt
+from tiers import slow
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -103,10 +104,10 @@ def test_cylinder_energies_are_those_of_the_twisted_mpo(H):
     ("H", "params", "filled"),
     [
         (models.hofstadter(), {"V": 0}, 1),
-        (models.hofstadter(), {"V": 0}, 2),
-        (models.haldane(), {"V": 0}, 1),
-        (models.haldane(), {"V": 0, "phi": -0.656}, 1),
-        (hofstadter_in_gauge(-FLUX * y, 0), {}, 1),
+        slow(models.hofstadter(), {"V": 0}, 2),
+        slow(models.haldane(), {"V": 0}, 1),
+        slow(models.haldane(), {"V": 0, "phi": -0.656}, 1),
+        slow(hofstadter_in_gauge(-FLUX * y, 0), {}, 1),
     ],
 )
 def test_a_twist_of_two_pi_pumps_the_chern_number_into_the_left_half(H, params, filled):

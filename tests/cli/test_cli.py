@@ -103,6 +103,7 @@ def test_a_mistake_in_the_model_is_explained(command, source, arguments, remedy)
     assert remedy in refusal(f"{command} {arguments} --Ly 4")
 
 
+@pytest.mark.slow
 def test_a_refusal_is_the_librarys_message_without_a_traceback():
     with pytest.raises(mc.ModelError) as error:
         models.hofstadter().compile(mc.Cylinder(4, rings=2))

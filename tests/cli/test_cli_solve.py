@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from command_line import mpoc, mpoc_json, process, read_until, refusal
+from tiers import release
 
 import mpocompiler as mc
 from mpocompiler import models, solver
@@ -114,7 +115,7 @@ def test_the_summary_says_that_the_cell_was_repeated():
 
 @pytest.mark.parametrize("flags", ["", "--json --quiet"])
 def test_a_run_that_has_not_converged_says_why(flags):
-    outcome = mpoc(f"solve {CHAIN} --max-sweeps 2 -o result.h5 {flags}")
+    outcome = mpoc(f"solve {CHAIN} --initial 10 --max-sweeps 2 -o result.h5 {flags}")
     report, problems = outcome.err if flags else outcome.out, solver.Result.load("result.h5").problems
     assert "NOT converged" in report
     assert problems
@@ -286,7 +287,7 @@ def test_scan_writes_a_table_and_a_rerun_reuses_it():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, release(signal.SIGTERM), signal.SIGKILL])
 def test_a_stopped_scan_leaves_no_worker_and_keeps_its_points(number):
     import psutil
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from long_ranges import OTHERS, c, d, down, e, norm, r, random_case, rings_for, up, window
+from tiers import tiered
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -14,9 +15,7 @@ def dense(mpo):
     return mpo.to_matrix().toarray()
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 2, 11, *(pytest.param(s, marks=pytest.mark.slow) for s in (5, 9, 13, 14))]
-)
+@pytest.mark.parametrize("seed", tiered([0, 2, 5, 9, 11, 13, 14], quick=[11], ci=[0, 2, 9, 14]))
 def test_the_error_bounds_the_operator_norm(seed, tmp_path):
     case = random_case(seed, OTHERS)
     rings = rings_for(case, 8)
@@ -33,7 +32,7 @@ def test_the_error_bounds_the_operator_norm(seed, tmp_path):
         assert mc.MPO.load(tmp_path / "small.h5").error == small.error
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", tiered(range(6), quick=range(2)))
 def test_the_error_never_understates_that_of_the_ground_state_energy(seed):
     rng = np.random.default_rng(seed)
     power, strength, tol = rng.uniform(1, 3), rng.uniform(-2, 2), 10 ** rng.uniform(-4, -2)

@@ -10,12 +10,13 @@ import pytest
 import sympy as sp
 from places import FIXTURES
 from random_models import random_model
+from tiers import tiered
 
 import mpocompiler as mc
 from mpocompiler import memory, models, x, y
 from mpocompiler.solver import idmrg
 
-SEEDS = range(24)
+SEEDS = tiered(range(24), quick=range(6))
 
 
 @pytest.fixture(scope="module", params=SEEDS)
@@ -61,6 +62,7 @@ def test_infinite_tensors_keep_all_states():
     assert [tensor.shape[0] for tensor in mpo.to_numpy()] == mpo.bond_dims
 
 
+@pytest.mark.slow
 def test_quimb(case):
     pytest.importorskip("quimb")
     mpo, expected = case
@@ -83,6 +85,7 @@ def test_tenpy_tensors(case, tenpy):
     assert_close(contract(tensors)[operator.get_IdL(0), operator.get_IdR(operator.L - 1)], expected)
 
 
+@pytest.mark.slow
 def test_a_single_site_exports(openfermion, tenpy):
     pytest.importorskip("quimb")
     mpo = mc.Hamiltonian(2 + 3 * mc.Fermion("c").n(x, y)).compile(mc.Cylinder(1, rings=1, finite=True))
@@ -122,6 +125,7 @@ def run_tenpy(tenpy, model, occupations, chi):
     return model.H_MPO.expectation_value(state), state
 
 
+@pytest.mark.slow
 def test_tenpy_dmrg_finds_the_energy_of_the_sector_it_starts_in(tenpy):
     mpo = models.hofstadter().compile(mc.Cylinder(4, rings=3, finite=True), {"V": 1})
     energy, state = run_tenpy(tenpy, mpo.to_tenpy(), [1, 1, 0, 0, 0, 0, 0, 1, 0, 0, 1, 0], chi=64)
@@ -152,7 +156,7 @@ def test_tenpy_can_enlarge_an_infinite_cell(tenpy, name):
     assert model.H_MPO.expectation_value(state) * len(mpo.chain.orbitals) == pytest.approx(per_site)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", tiered(range(12), quick=range(4)))
 def test_import_from_openfermion(openfermion, seed):
     random = np.random.default_rng(seed)
     Ly, rings, orbitals = [(1, 6, "c"), (3, 2, "c"), (3, 1, "ba"), (1, 2, "cab")][seed % 4]

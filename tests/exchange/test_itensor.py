@@ -6,6 +6,7 @@ import itensor
 import numpy as np
 import pytest
 from random_models import random_model
+from tiers import tiered
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -41,7 +42,7 @@ def species(names, Ly=2):
     return H.compile(mc.Cylinder(Ly, rings=1, finite=True))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", tiered(range(12), quick=range(3)))
 def test_the_file_holds_the_fock_matrix(seed, path):
     model, basis = random_model(seed, finite=True, max_sites=6), ["mixed", "real", "mixed"][seed % 3]
     tensors = export(model.H.compile(model.cylinder, basis=basis), path)

@@ -13,6 +13,7 @@ import pytest
 import sympy as sp
 from places import FIXTURES
 from random_models import random_model
+from tiers import tiered
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -34,7 +35,7 @@ def assert_same(found, expected):
 
 
 @both_formats
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", tiered(range(24), quick=range(6)))
 def test_round_trip_is_exact(tmp_path, suffix, seed):
     model = random_model(seed, finite=seed % 2 == 0)
     mpo = model.H.compile(model.cylinder, basis="mixed" if seed % 3 else "real")

@@ -26,11 +26,12 @@ from compiler_cases import (
 )
 from places import HELPERS
 from random_models import random_model
+from tiers import release, slow, tiered
 
 import mpocompiler as mc
 from mpocompiler import x, y
 
-SEEDS = [*range(30), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(30, 200))]
+SEEDS = tiered(range(200), quick=range(8), ci=range(70))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -119,7 +120,7 @@ def test_fixed_terms_and_their_constants_count_once(basis):
 
 
 @pytest.mark.parametrize("basis", BASES)
-@pytest.mark.parametrize("Ly", [3, pytest.param(5, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("Ly", [3, slow(4), release(5)])
 def test_a_plaquette_of_eight_operators(Ly, basis):
     corners = [(0, 0), (1, 0), (0, 1), (1, 1)]
     H = mc.Hamiltonian(np.prod([c.n(x + dx, y + dy) for dx, dy in corners]))

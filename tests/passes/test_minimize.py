@@ -20,6 +20,7 @@ from compiler_cases import (
     up,
     window,
 )
+from tiers import release, slow, tiered
 
 import mpocompiler as mc
 from mpocompiler import x, y
@@ -40,7 +41,7 @@ HUBBARD_DIMS = {
 
 
 @pytest.mark.parametrize("twist", [0, 0.7312345678912345])
-@pytest.mark.parametrize("Ly", HOFSTADTER_DIMS)
+@pytest.mark.parametrize("Ly", tiered(HOFSTADTER_DIMS, quick=(4, 6, 8)))
 def test_mixed_hofstadter_is_minimal_real_and_sparse(Ly, twist):
     mpo = HOFSTADTER.compile(mc.Cylinder(Ly, twist=twist), PARAMS)
     assert mpo.bond_dims == HOFSTADTER_DIMS[Ly] * 3
@@ -108,7 +109,7 @@ def graded_hops(seed, weak):
     return mc.Hamiltonian(plus_conjugate(hop + 0 * fermions["a"].n(x, y)), orbitals=fermions.values()), terms
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", tiered(range(30), quick=range(4)))
 def test_graded_couplings_stay_accurate_and_free_of_loops(seed):
     H, terms = graded_hops(seed, weak=1e-6)
     mpo = H.compile(mc.Cylinder(1))
@@ -130,7 +131,7 @@ def matrix_element(mpo, bra, ket):
     return vector[-1]
 
 
-@pytest.mark.parametrize("Ly", [24, pytest.param(128, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("Ly", [24, slow(48), release(128)])
 def test_a_wide_ring_keeps_full_accuracy(Ly):
     strengths = {1: 1, 2: 0.5, 3: 0.3}
     H = mc.Hamiltonian(sum(value * c.n(x, y) * c.n(x, y + dy) for dy, value in strengths.items()))
@@ -157,8 +158,8 @@ def test_a_range_of_32_rings(basis):
     assert_well_formed(mpo)
 
 
-@pytest.mark.slow
-def test_the_widest_stated_ring():
-    mpo = HOFSTADTER.compile(mc.Cylinder(128), PARAMS)
-    assert (mpo.bond_dims[0], max(mpo.bond_dims)) == (3 * 128 + 2, 8 * 128 - 14)
+@pytest.mark.parametrize("Ly", [slow(40), release(128)])
+def test_up_to_the_widest_stated_ring(Ly):
+    mpo = HOFSTADTER.compile(mc.Cylinder(Ly), PARAMS)
+    assert (mpo.bond_dims[0], max(mpo.bond_dims)) == (3 * Ly + 2, 8 * Ly - 14)
     assert mpo.nnz <= 2.5 * sum(mpo.bond_dims)

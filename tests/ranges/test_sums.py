@@ -19,6 +19,7 @@ from long_ranges import (
     up,
     window,
 )
+from tiers import tiered
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -29,10 +30,6 @@ along, anywhere = c.n(x, y) * c.n(x + d, y), c.n(x, y) * c.n(x + d, y + e)
 CHAIN = mc.Cylinder(1)
 
 
-def seeds(quick, count):
-    return [seed if seed in quick else pytest.param(seed, marks=pytest.mark.slow) for seed in range(count)]
-
-
 def chain_couplings(mpo, distances):
     """V(d) of a chain whose MPO holds only Σ V(d) n(x) n(x+d)."""
     W = mpo.tensor(0)
@@ -40,7 +37,7 @@ def chain_couplings(mpo, distances):
     return np.array([W[0, 1:-1, 1, 1] @ power @ W[1:-1, -1, 1, 1] for power in powers])
 
 
-@pytest.mark.parametrize("seed", seeds({1, 2, 3, 8, 11, 12}, 16))
+@pytest.mark.parametrize("seed", tiered(range(16), quick=(1, 2, 12)))
 def test_exponentials_are_exact(seed):
     case = random_case(seed, EXPONENTIALS)
     rings = rings_for(case, 8)
@@ -52,7 +49,7 @@ def test_exponentials_are_exact(seed):
     assert (finite.dtype == float) == (abs(expected.imag).max() < 1e-13)
 
 
-@pytest.mark.parametrize("seed", seeds({1, 2, 12}, 16))
+@pytest.mark.parametrize("seed", tiered(range(16), quick=(1, 12), ci=set(range(14)) - {6}))
 def test_other_decays_are_exact_on_a_finite_cylinder_or_within_the_error(seed):
     case = random_case(seed, [*OTHERS, EXPONENTIALS[0]])
     rings = rings_for(case, 8)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from random_models import random_model
 from solver_cases import exact_ground_state, hofstadter, lowest_eigenvalue, solve
+from tiers import slow, tiered
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -48,16 +49,14 @@ def test_every_sector_and_the_search_for_the_lowest(case):
     assert any("too close" in note for note in result.notes) == degenerate
 
 
-@pytest.mark.parametrize("seed", range(1, 8))
+@pytest.mark.parametrize("seed", tiered(range(1, 8), quick=[1]))
 def test_rounding_does_not_rank_degenerate_sectors(seed):
     build, filling, _ = SECTORS["density wave"]
     sectors = solve(build(), filling=filling, chi=64, seed=seed).sectors
     assert {sector["charges"]["K"] for sector in sectors if not sector["beaten"]} == {1, 3}
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(8), 30, *(pytest.param(s, marks=pytest.mark.slow) for s in range(31, 90))]
-)
+@pytest.mark.parametrize("seed", tiered([*range(8), *range(30, 90)], quick=[0, 1, 2, 3, 30], ci=range(60)))
 def test_random_hamiltonians(seed):
     model, basis = random_model(seed, finite=True, max_sites=10), "mixed" if seed % 3 else "real"
     mpo = model.H.compile(model.cylinder, basis=basis)
@@ -73,7 +72,7 @@ def test_random_hamiltonians(seed):
 
 @pytest.mark.parametrize(
     ("basis", "pairing"),
-    [("mixed", 0), ("real", 0), ("mixed", 0.4), pytest.param("real", 0.4, marks=pytest.mark.slow)],
+    [("mixed", 0), ("real", 0), slow("mixed", 0.4), slow("real", 0.4)],
 )
 def test_observables(basis, pairing):
     """A model with no symmetry to hide a wrong sign: complex, with two orbitals and a reordered ring."""
@@ -165,7 +164,7 @@ def in_a_field(field, U):
     )
 
 
-@pytest.mark.parametrize(("field", "U"), [(0.05, 4), (0.3, 8), (0.6, 8), (1.2, -6)])
+@pytest.mark.parametrize(("field", "U"), [slow(0.05, 4), (0.3, 8), slow(0.6, 8), slow(1.2, -6)])
 @pytest.mark.parametrize("shape", [(1, 6), pytest.param((3, 2), marks=pytest.mark.slow)])
 def test_interactions_move_the_split_between_spins(field, U, shape):
     Ly, rings = shape

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from solver_cases import hofstadter, hofstadter_correlations, solve
+from tiers import release, slow
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -38,12 +39,13 @@ def test_free_fermions_with_default_options():
     assert list(result.history.chi) == sorted(result.history.chi)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("V", "filling", "at_256", "at_1024", "sectors"),
     # TeNPy 1.1.1, two-site iDMRG in mixed space.
     [
         (0.1, "1/3", -0.7926169, -0.7926896, {3}),
-        pytest.param(7, "1/9", -0.2702509, -0.2702778, {1, 3, 5}, marks=pytest.mark.slow),
+        (7, "1/9", -0.2702509, -0.2702778, {1, 3, 5}),
     ],
 )
 def test_interacting_hofstadter(V, filling, at_256, at_1024, sectors):
@@ -54,12 +56,19 @@ def test_interacting_hofstadter(V, filling, at_256, at_1024, sectors):
 
 
 @pytest.mark.slow
+def test_sectors_that_are_too_close_to_call_go_on_to_half_of_chi():
+    sectors = solve(hofstadter(6, 7, rings=3), filling="1/9", chi=400, max_sweeps=1).sectors
+    furthest = {each["charges"]["K"]: each["chi"] for each in sectors if each["chi"] > 128}
+    assert furthest == {1: 200, 3: 200, 5: 200}
+
+
+@pytest.mark.release
 def test_the_search_goes_on_while_it_cannot_tell():
     # At chi=100 a wrong sector is lowest. The Laughlin states have every third orbital filled.
     assert solve(hofstadter(12, 7), filling="1/9", chi=800, max_sweeps=1).K in (2, 6, 10)
 
 
-@pytest.mark.parametrize(("Ly", "chi"), [(3, 96), pytest.param(4, 256, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("Ly", "chi"), [(3, 96), release(4, 256)])
 def test_both_bases_agree(Ly, chi):
     mixed, real = (solve(hofstadter(Ly, 1, basis), filling="1/3", chi=chi) for basis in ("mixed", "real"))
     assert mixed.converged and real.converged and real.K is None
@@ -90,6 +99,7 @@ def test_entanglement_against_the_correlation_matrix():
         assert found.level[(found["N"] == N) & (found["K"] == K)][rank] == pytest.approx(level, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_correlations_against_the_correlation_matrix():
     state, Ly = precise_band(), 3
     by_momentum = hofstadter_correlations(Ly, 120)
@@ -206,9 +216,9 @@ def test_a_domain_wall_is_reported():
     ("along", "around", "options"),
     [
         (1, 0.5, {"filling": "1/2", "seed": 0}),
-        (1, 0.5, {"filling": "1/2", "seed": 1}),
+        slow(1, 0.5, {"filling": "1/2", "seed": 1}),
         (0.5, 1, {"filling": "1/2", "K": 1}),
-        (0.5, 1, {"filling": "1/4", "K": 1}),
+        slow(0.5, 1, {"filling": "1/4", "K": 1}),
     ],
 )
 def test_a_fermi_sea_that_does_not_fit_the_cell_is_never_called_converged(along, around, options):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from long_ranges import HALF_PLANE, c, d, down, e, r, up
+from tiers import slow, tiered
 
 import mpocompiler as mc
 from mpocompiler import models, solver, x, y
@@ -35,7 +36,7 @@ def band_energy(decay, count=2**18):
 
 @pytest.mark.parametrize(
     "decay, Ly, tol",
-    [(sp.exp(-d / 2), 1, None), (1 / d**3, 1, 1e-6), pytest.param(1 / d**2, 2, 1e-6, marks=pytest.mark.slow)],
+    [(sp.exp(-d / 2), 1, None), slow(1 / d**3, 1, 1e-6), slow(1 / d**2, 2, 1e-6)],
 )
 def test_hopping_gives_the_energy_of_its_bands(decay, Ly, tol):
     mpo = staggered(decay, Ly, tol=tol)
@@ -44,7 +45,7 @@ def test_hopping_gives_the_energy_of_its_bands(decay, Ly, tol):
     assert abs(result.energy_per_site - band_energy(decay)) < (mpo.error or 1e-10)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", tiered(range(4), quick=[0]))
 def test_the_error_never_understates_that_of_a_crystal(seed):
     """One particle on every third site has the energy ζ(p) / 3^(p+1) per site."""
     rng = np.random.default_rng(seed)
@@ -157,7 +158,7 @@ def test_a_scan_tells_sums_and_tolerances_apart(tmp_path):
     assert [scanned(*each) for each in cases] == ["solved"] * 4 + ["reused"]
 
 
-def spin_chain(decay, **options):
+def spin_chain(decay, rings, **options):
     """A dimerised Hubbard chain, with a density and an exchange interaction that both fall as `decay`."""
 
     def parts(*place):
@@ -167,15 +168,16 @@ def spin_chain(decay, **options):
     hop = sum(s(x, y).dag * s(x + 1, y) for s in (up, down)) * (1 + (-1) ** x * 0.8)
     tail = mc.Sum(decay * sum(a * b for a, b in zip(parts(x, y), parts(x + d, y), strict=True)), (d, 1, oo))
     H = mc.Hamiltonian(-hop - hop.dag + 4 * up.n(x, y) * down.n(x, y) + tail, orbitals=[up, down])
-    return H.compile(mc.Cylinder(1), **options)
+    return H.compile(mc.Cylinder(1, rings=rings), **options)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "decay, tol, compress", [(2**-d, None, None), (1 / d**3, 1e-6, None), (1 / d**3, 1e-7, 1e-3)]
+    "decay, rings, tol, compress",
+    [(2**-d, None, None, None), (1 / d**3, 2, 1e-6, None), (1 / d**3, None, 1e-7, 1e-3)],
 )
-def test_multiplets_give_the_same_energy(decay, tol, compress):
-    mpo = spin_chain(decay, tol=tol)
+def test_multiplets_give_the_same_energy(decay, rings, tol, compress):
+    mpo = spin_chain(decay, rings, tol=tol)
     mpo = mpo.compress(compress) if compress else mpo
     plain, singlet = (solver.idmrg(mpo, filling="1/2", chi=32, spin=spin, threads=1) for spin in (None, 0))
     assert mpo.loops and plain.converged and singlet.converged

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from places import FIXTURES
+from tiers import release
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -27,12 +28,16 @@ def test_the_filled_band_pumps_its_chern_number(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("params", "filling", "turns", "steps"),
-    [({"V": 0.1}, "1/3", 1, 6), ({"phi": "-2*pi/3"}, "1/3", 1, 6), ({"V": 7}, "1/9", 3, 12)],
+    ("params", "filling", "K", "turns", "steps"),
+    [
+        release({"V": 0.1}, "1/3", None, 1, 6),
+        release({"phi": "-2*pi/3"}, "1/3", None, 1, 6),
+        ({"V": 7}, "1/9", 3, 3, 12),
+    ],
 )
-def test_one_charge_at_six_sites_around(params, filling, turns, steps):
+def test_one_charge_at_six_sites_around(params, filling, K, turns, steps):
     H, twists = models.hofstadter(), np.linspace(0, 2 * np.pi * turns, steps + 1)
-    result = pump(H, mc.Cylinder(6), params, filling=filling, chi=64, twists=twists)
+    result = pump(H, mc.Cylinder(6), params, filling=filling, K=K, chi=64, twists=twists)
     assert result.charge[-1] == pytest.approx(mc.Bands(H, params).chern_numbers[0], abs=0.01)
     assert result.adiabatic.all()
 

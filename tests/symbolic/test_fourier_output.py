@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from random_models import random_model
+from tiers import tiered
 
 import mpocompiler as mc
 from mpocompiler import x, y
@@ -17,7 +18,7 @@ from mpocompiler.models import MODELS, hofstadter
 from mpocompiler.symbolic.coefficients import tidy
 
 c = mc.Fermion("c")
-SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 120))]
+SEEDS = tiered(range(120), quick=range(3), ci=range(50))
 OPERATOR = re.compile(r"(?<![\w*])(n_)?([abc]|up|down)(†?)\(([^,]+),([^ ]+)\)")
 
 

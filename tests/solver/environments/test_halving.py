@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from solver_cases import solve
+from tiers import slow
 
 import mpocompiler as mc
 from mpocompiler import models
@@ -36,8 +37,8 @@ def shares(monkeypatch):
     [
         ("hofstadter", 5, "mixed", "1/3"),
         ("hofstadter", 3, "real", "1/3"),
-        ("haldane", 4, "mixed", "1/2"),
-        ("p_ip", 5, "mixed", None),
+        slow("haldane", 4, "mixed", "1/2"),
+        slow("p_ip", 5, "mixed", None),
     ],
 )
 def test_the_other_half_is_filled_in(model, Ly, basis, filling, finite, shares):

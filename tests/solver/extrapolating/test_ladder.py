@@ -10,6 +10,7 @@ from command_line import mpoc, mpoc_json, refusal
 from matplotlib.figure import Figure
 from places import FIXTURES
 from solver_cases import c, hofstadter
+from tiers import release
 
 import mpocompiler as mc
 from mpocompiler import ModelError, plots, x, y
@@ -34,15 +35,10 @@ def assert_honest(value, error, last, truth):
     "name",
     [
         "Hofstadter, Ly=4",
-        *(
-            pytest.param(name, marks=SLOW)
-            for name in (
-                "t-V chain, V=1",
-                "Hubbard chain, quarter filled, U=4",
-                "t-V 4x5, V=2",
-                "Hubbard 3x3, U=8",
-            )
-        ),
+        "t-V chain, V=1",
+        "Hubbard chain, quarter filled, U=4",
+        release("t-V 4x5, V=2"),
+        "Hubbard 3x3, U=8",
     ],
 )
 def test_energies(name):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from solver_cases import c, down, exact_ground_state, solve, up
+from tiers import slow, tiered
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -31,7 +32,7 @@ def frame_of(mpo, filling):
     ("model", "Ly", "rings", "basis", "is_real"),
     [
         ("triangular_hubbard", 4, 2, "mixed", True),
-        ("triangular_hubbard", 6, 4, "mixed", True),
+        slow("triangular_hubbard", 6, 4, "mixed", True),
         ("triangular_hubbard", 3, 1, "mixed", True),
         ("triangular_hubbard", 4, 1, "mixed", False),
         ("haldane", 4, 2, "mixed", True),
@@ -44,7 +45,7 @@ def test_which_cells_can_be_real(model, Ly, rings, basis, is_real):
     assert (frame_of(mpo, "1/3" if model == "hofstadter" else "1/2").gauge is not None) == is_real
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", tiered(range(6), quick=range(2)))
 def test_random_phases_on_a_real_model_are_undone(seed, dtypes):
     rng = np.random.default_rng(seed)
     a, b, along = np.exp(2j * np.pi * rng.random(3))

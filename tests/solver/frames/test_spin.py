@@ -11,6 +11,7 @@ from dense_states import vector_of
 from fock import FockSpace, density, fock_matrix, with_conjugates
 from solver_cases import down, hofstadter, solve, t_j, up
 from sympy.physics.wigner import clebsch_gordan as wigner
+from tiers import slow, tiered
 
 import mpocompiler as mc
 from mpocompiler import ModelError, models, x, y
@@ -74,10 +75,10 @@ def test_clebsch_gordan_coefficients():
 
 
 @pytest.mark.parametrize("basis", ["mixed", "real"])
-@pytest.mark.parametrize("model", STEPS)
+@pytest.mark.parametrize("model", tiered(STEPS, quick=["triangular_hubbard"]))
 @pytest.mark.parametrize(
     ("Ly", "rings", "number"),
-    [(2, 2, 4), (3, 1, 3), *(pytest.param(*each, marks=pytest.mark.slow) for each in [(3, 2, 6), (2, 3, 5)])],
+    [(2, 2, 4), slow(3, 1, 3), slow(3, 2, 6), slow(2, 3, 5)],
 )
 def test_every_total_spin_of_a_hubbard_cylinder(model, Ly, rings, number, basis):
     for twice in range(number % 2, number + 1, 2):
@@ -110,7 +111,7 @@ def two_orbitals(names, hybridisation, order):
         (("p", "q", "r", "s"), 0.5, (0, 3, 2, 1)),
     ],
 )
-@pytest.mark.parametrize("spin", [0, 1])
+@pytest.mark.parametrize("spin", [slow(0), 1])
 def test_doublets_are_found_in_any_order(names, hybridisation, order, spin):
     mpo = two_orbitals(names, hybridisation, order).compile(mc.Cylinder(1, rings=2, finite=True))
     result = assert_exact(mpo, mpo.to_matrix(), spin, 4, doublets=(names[:2], names[2:]))
@@ -136,7 +137,7 @@ def test_doublets_that_each_keep_their_own_spin(finite, tmp_path):
     assert solve(mpo, initial=result, **options).energy < result.energy + 1e-5
 
 
-@pytest.mark.parametrize("spin", [0, 0.5, 1, 2])
+@pytest.mark.parametrize("spin", [0, 0.5, slow(1), slow(2)])
 def test_singlet_pairing(spin):
     pairs = up(x, y).dag * down(x + 1, y).dag - down(x, y).dag * up(x + 1, y).dag
     H = t_j(3, 0, steps=[(1, 0), (0, 1)]).expr + 0.4 * (pairs + pairs.dag) - up.n(x, y) - down.n(x, y)
@@ -182,9 +183,7 @@ def random_singlet(rng):
     return mpo, [(u.name, d.name) for u, d in doublets]
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 40))]
-)
+@pytest.mark.parametrize("seed", tiered(range(40), quick=range(2), ci=range(24)))
 def test_random_models(seed):
     mpo, doublets = random_singlet(rng := np.random.default_rng(seed))
     number = int(rng.integers(2, 7))

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from places import FIXTURES
 from solver_cases import hofstadter, solve
+from tiers import tiered
 
 import mpocompiler as mc
 from mpocompiler import models
@@ -185,7 +186,7 @@ idmrg(MPO.load(sys.argv[1]), filling="1/3", K=2, chi=32, threads=1, checkpoint=s
 """
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
+@pytest.mark.parametrize("seed", tiered(range(6), ci=[0]))
 def test_processes_killed_at_random_moments(seed, tmp_path):
     expected, rng, path = uninterrupted(), random.Random(seed), tmp_path / "run.h5"
     hofstadter(4, 1).save(tmp_path / "mpo.h5")

@@ -40,6 +40,7 @@ class Deadly(mc.Hamiltonian):
         return super().compile(cylinder, params, basis=basis)
 
 
+@pytest.mark.slow
 def test_local_workers_have_one_thread_and_are_replaced_when_killed(tmp_path, monkeypatch):
     def threads():
         import threadpoolctl
@@ -214,7 +215,8 @@ H = mc.Hamiltonian(doubled(sp.Symbol("W")) * c.n(x, y) * (c.n(x + 1, y) + c.n(x,
 """
 
 
-@pytest.mark.parametrize("where", ["local", pytest.param("dask", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("where", ["local", "dask"])
 def test_workers_find_what_the_model_found_beside_it(where, tmp_path):
     for name, text in {"scan_constants": "TWO = 2", "scan_functions": NEIGHBOUR, "model": MODEL}.items():
         (tmp_path / f"{name}.py").write_text(text)

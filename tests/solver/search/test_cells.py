@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from random_models import random_model
 from solver_cases import c, down, hofstadter, solve, spinless_chain, up
+from tiers import release, tiered
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -24,10 +25,10 @@ from mpocompiler.solver.search.lineup import Lineup
     ("model", "Ly", "params", "filling", "chi", "bound"),
     [
         ("triangular_hubbard", 4, {"U": 9}, "1/2", 128, -0.519711),
-        ("square_hubbard", 4, {"U": 8}, "1/4", 128, -0.996785),
+        release("square_hubbard", 4, {"U": 8}, "1/4", 128, -0.996785),
         ("square_tv", 5, {"V": 1}, "2/5", 96, -0.570552),
-        ("square_tv", 6, {"V": 1}, "1/3", 128, -0.598716),
-        ("square_tv", 4, {"V": 0.5}, "1/4", 96, -0.601192),
+        release("square_tv", 6, {"V": 1}, "1/3", 128, -0.598716),
+        release("square_tv", 4, {"V": 0.5}, "1/4", 96, -0.601192),
     ],
 )
 def test_the_default_call_finds_the_cell(model, Ly, params, filling, chi, bound):
@@ -36,7 +37,7 @@ def test_the_default_call_finds_the_cell(model, Ly, params, filling, chi, bound)
     assert result.rings == result.cells[0]["rings"] > 1
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_a_longer_cell_is_not_above_one_that_it_contains():
     energies = {2: [], 4: []}
     for rings, found in energies.items():
@@ -61,7 +62,8 @@ def test_twice_the_cell_of_the_leader_gets_a_second_try(rings):
     assert rough == [(2, (8, 4, 4, 0))]  # The sea of one ring is a product state, with nothing to cut away.
 
 
-@pytest.mark.parametrize("basis", ["mixed", pytest.param("real", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("basis", ["mixed", "real"])
 def test_two_fermi_seas_get_a_cell_that_fits_both(basis):
     # The rungs split the bands by 2, so that they hold 2/3 and 1/3.
     hop = -c(x, y).dag * (c(x + 1, y) + c(x, y + 1) / 2)
@@ -113,7 +115,8 @@ def test_a_classical_pattern_names_a_cell_that_no_fermi_sea_does():
     assert "at (π/3, 0)" in repr(result)
 
 
-@pytest.mark.parametrize("basis", ["mixed", pytest.param("real", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("basis", ["mixed", "real"])
 def test_a_metal_that_locks_to_a_given_cell_says_so(basis):
     mpo = models.square_tv().compile(mc.Cylinder(3, rings=4), {"V": 0.01}, basis=basis)
     result = solve(mpo, filling="1/3", chi=32, tol=1e-5)
@@ -154,7 +157,7 @@ def terms_of(mpo, cells):
     }
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", tiered(range(12), quick=range(4)))
 def test_the_period_of_an_mpo_is_found_whatever_its_gauge(seed):
     model, basis = random_model(seed, finite=False, max_sites=6), "mixed" if seed % 2 else "real"
     period = model.H.compile(model.cylinder).chain.rings

@@ -33,6 +33,7 @@ def sea_state(mpo, field, copies, chi):
     return ordinary(), energy
 
 
+@pytest.mark.slow
 def test_wicks_theorem_against_fock_space():
     checked = 0
     for seed in range(60):

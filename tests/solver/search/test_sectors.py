@@ -9,6 +9,7 @@ import fock
 import numpy as np
 import pytest
 from solver_cases import lowest_eigenvalue, solve
+from tiers import slow, tiered
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -77,9 +78,7 @@ def hard_model(seed):
     return mpo, Fraction(particles, int(counted.sum())) if particles else None, lowest
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(12), *(pytest.param(s, marks=pytest.mark.slow) for s in range(12, 200))]
-)
+@pytest.mark.parametrize("seed", tiered(range(200), quick=range(1, 6), ci=range(56)))
 def test_where_chi_is_enough_the_answer_is_exact(seed):
     mpo, filling, lowest = hard_model(seed)
     result = solve(mpo, filling=filling, chi=64)
@@ -96,7 +95,8 @@ def anderson_ring(**cylinder):
     return H.compile(mc.Cylinder(4, rings=1, finite=True), **cylinder)
 
 
-@pytest.mark.parametrize("chi", [256, pytest.param(1024, marks=pytest.mark.slow)])
+# No other test reaches the chi at which corrections are in single precision.
+@pytest.mark.parametrize("chi", [256, slow(1024)])
 def test_the_anderson_ring(chi):
     # By exact diagonalisation. K=2 has -16.14849189.
     result = solve(anderson_ring(), filling="1/2", chi=chi)
