@@ -36,6 +36,7 @@ benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python -m benchmarks.against_first_release
 	$(BIN)/python -m benchmarks.large_chi
 	$(BIN)/python -m benchmarks.choice_of_cell
+	$(BIN)/python -m benchmarks.generated_problems
 	$(BIN)/python -m benchmarks.long_range
 
 $(BIN)/python:

@@ -218,3 +218,26 @@ def with_charges_of(lower: Chain, mpo: MPO) -> MPO:
     """`mpo` with only the charges of the chain `lower`."""
     bonds = tuple(relabelled(charges, mpo.chain, lower) for charges in mpo.bond_charges)
     return replace(mpo, chain=replace(lower, rings=mpo.chain.rings), bond_charges=bonds)
+
+
+def laid_out(mpo: MPO, chain: Chain) -> MPO:
+    """`mpo` with the charges of `chain`, whose cell is a multiple of its own, and repeated to fill that."""
+    lower, copies = with_charges_of(chain, mpo), chain.rings // mpo.chain.rings
+    bonds = lower.bond_charges[:-1] * copies + lower.bond_charges[-1:]
+    return replace(lower, chain=chain, entries=mpo.entries * copies, bond_charges=bonds)
+
+
+def plus(first: MPO, second: MPO, factor: float) -> MPO:
+    """`first` + `factor` · `second` on one chain. The two share only R and F, so it need not be minimal."""
+    pairs = list(zip(first.bond_charges, second.bond_charges, strict=True))
+    entries = []
+    for site in range(len(first.entries)):
+        ours, theirs = first.tensor(site), second.tensor(site)
+        rows, columns = (np.append(0, np.arange(1, len(b)) + len(a) - 2) for a, b in pairs[site : site + 2])
+        tensor = np.zeros((rows[-1] + 1, columns[-1] + 1, *ours.shape[2:]), np.result_type(ours, theirs))
+        theirs[0, 0], theirs[:-1, -1] = 0, factor * theirs[:-1, -1]
+        tensor[np.ix_(rows, columns)] = theirs
+        tensor[: len(ours) - 1, [*range(ours.shape[1] - 1), -1]] += ours[:-1]
+        entries.append(Entries.of(tensor))
+    bonds = tuple(np.concatenate([a[:-1], b[1:]]) for a, b in pairs)
+    return replace(first, entries=tuple(entries), bond_charges=bonds)

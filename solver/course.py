@@ -1,8 +1,9 @@
-"""The course of one solve: the contest, the winner's sweeps, a pure state, and the result."""
+"""The course of one solve: the search, the sweeps in the best sector, a pure state, and the result."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from math import inf
 
 from ..errors import ModelError
 from ..installed import package_version
@@ -13,14 +14,16 @@ from .request.footprint import footprint
 from .request.task import Task
 from .run import comparisons, excitation, notes
 from .run.checkpoint import Checkpoint, Saved
-from .run.convergence import misfit
-from .run.driver import Log, OnSweep, Run, Runs
+from .run.convergence import MISFIT, other_cells
+from .run.driver import Log, Measurement, OnSweep, Run, Runs
 from .search.bounds import Bounds
-from .search.contest import SHAKES, Contest
-from .search.lineup import Lineup
+from .search.frozen import has_local_numbers, is_uniform
+from .search.halving import Search
 from .search.mean_field import MeanField
-from .search.products import ProductLineup
-from .states.accuracy import chi_error, on_the_basis
+from .search.products import ProductStarts
+from .search.starts import Starts
+from .search.tuning import CHEAP_CHI, STRONG_NOISE
+from .states.accuracy import on_the_basis
 from .states.order import Order, hidden_order, purified
 from .states.result import Result, as_records
 from .states.state import State
@@ -50,19 +53,25 @@ class Solve:
             return None
         return Bounds(self.field, self.runs.shortest.unit, self.runs.constant)
 
+    @cached_property
+    def frozen(self) -> bool:
+        """Whether H conserves numbers locally, in a system too large to be solved whole."""
+        task, unit = self.task, self.runs.shortest.unit
+        return task.has_monomials and not task.is_solvable and has_local_numbers(task.shortest, unit)
+
     def result(self) -> Result:
         """The ground state."""
         save = self.checkpoint.write if self.checkpoint else None
         try:
-            run = self._winner()
+            run = self._first_run()
             while True:
-                state, energy, problems = run.finish(self.on_sweep, save, self._objections)
+                state, found, problems = run.finish(self.on_sweep, save, self._objections)
                 order = hidden_order(state)
                 if not order or not (pure := self._out_of_the_cat(run, state, order)):
                     break
                 run = pure
         except VanishingState:
-            advice = misfit(replace(self.task.mpo.chain, rings=self.task.rings))
+            advice = f"{MISFIT} {other_cells(replace(self.task.mpo.chain, rings=self.task.rings))}"
             raise ModelError(f"The sweeps found no state that repeats from cell to cell. {advice}") from None
         except BrokenSymmetry:
             raise ModelError(
@@ -74,24 +83,26 @@ class Solve:
         if order:
             problems.append(notes.on_a_cat(state.chain, order, self.task.rings))
         problems += excitation.objections(state, self.task.others)
-        result = self._report(run, state, energy, problems)
+        if self.frozen and not run.log.given and not self._is_settled(run.log, state):
+            problems.append(notes.ON_FROZEN_NUMBERS)
+        result = self._report(run, state, found, problems)
         if self.checkpoint:
             self.checkpoint.write(run, result)
         return result
 
-    def _winner(self) -> Run:
-        """The run to finish: from the checkpoint, from the user's start, or from the contest."""
+    def _first_run(self) -> Run:
+        """The run to finish: from the checkpoint, from the user's start, or from the search."""
         task = self.task
         saved = self.checkpoint.read(self.runs) if self.checkpoint else Saved()
         if saved.run:
             if saved.run.log.chi != task.options.chi:
                 saved.run.aim(saved.run.log.history[-1].chi)
             return saved.run
-        run = self._from_start(task.start) if task.start else self._from_contest(saved)
-        history = run.log.history
-        run.log.chosen, run.log.open = task.chosen, task.open
-        run.aim(history[-1].chi if history else run.states if task.start else 0)
-        is_free = not (history or task.start or task.fixed or task.options.schedule)
+        run = self._from_start(saved.state or task.start) if task.start else self._from_search(saved)
+        history, is_warm = run.log.history, task.start or task.bias or saved.state
+        run.log.chosen, run.log.open, run.log.given = task.chosen, task.open, bool(task.start)
+        run.aim(history[-1].chi if history else run.states if is_warm else 0)
+        is_free = not (history or is_warm or task.fixed or task.options.schedule)
         if is_free and self.field and self.field.is_insulator:
             run.log.first = len(run.log.ramp)  # The ramp stands in for a search, whose sweeps do not count.
         if self.checkpoint and history:
@@ -99,42 +110,58 @@ class Solve:
         return run
 
     def _from_start(self, start: State) -> Run:
+        task, states = self.task, max(start.bond_dims)
+        noise = STRONG_NOISE if states == 1 or task.others else 0
         try:
-            run = self.runs.start(start)
+            run = self.runs.begin(start, noise, min(task.options.chi, max(states, CHEAP_CHI)), self.on_sweep)
         except VanishingState:
-            if not (spin := self.task.spin):
+            if not (spin := task.spin):
                 raise
             raise ModelError(
                 f"`initial` has no part with spin={spin.twice / 2:g}. Give another start, or leave it out."
             ) from None
-        if max(start.bond_dims) == 1 or self.task.others:
-            run.log.shake = SHAKES["pattern"]
-        if self.task.is_small:
-            run.solve_exactly(self.task.half_states, self.on_sweep)
+        if task.is_small:
+            run.solve_exactly(task.half_states, self.on_sweep)
         return run
 
-    def _from_contest(self, saved: Saved) -> Run:
-        task, room = self.task, available_memory()
+    def _from_search(self, saved: Saved) -> Run:
+        """The state of another MPO goes on in place of the best one, unless its sector has been beaten."""
+        task, room, stiff = self.task, available_memory(), self.runs.shortest.stiffness > 1
         cells = [
             rings for rings in task.cells if rings <= task.rings or footprint(task, rings, task.dtype) < room
         ]
-        field, stiff = self.field, self.runs.shortest.stiffness > 1
-        contest = Contest(self.runs, Lineup(task, field, cells, stiff) if field else ProductLineup(task))
-        if saved.contest:
-            contest.restore(*saved.contest)
-        return contest.hold(self.on_sweep, self._save_contest)
+        starts = Starts(task, self.field, cells, stiff, self.frozen) if self.field else ProductStarts(task)
+        save = self.checkpoint.write_search if self.checkpoint and not saved.state else None
+        search = Search(self.runs, starts, self.on_sweep, save)
+        if saved.search:
+            search.restore(*saved.search)
+        run = search.lowest()
+        if saved.state and not self.frozen and search.leaves_open(saved.state):
+            sectors, run = run.log.sectors, self._from_start(saved.state)
+            run.log.sectors = sectors
+        return run
 
-    def _save_contest(self, contest: Contest) -> None:
-        if self.checkpoint:
-            self.checkpoint.write_contest(*contest.standings())
-
-    def _objections(self, state: State, energy: float, discarded: float) -> list[str]:
-        chain, cell = state.chain, self.runs.shortest
-        is_exact = chain.finite and self.task.options.chi >= self.task.half_states
-        # A run that such penalties have frozen discards nothing, so the very stiff are doubted in any case.
-        if cell.penalties_move and not is_exact and (discarded + 1e-8) * cell.stiffness > 1e-4:
+    def _objections(self, state: State, energy: float, error: float) -> list[str]:
+        chain, cell, chi = state.chain, self.runs.shortest, self.task.options.chi
+        is_exact = chain.finite and chi >= self.task.half_states
+        # A run that such penalties have frozen shows no error, so the very stiff are doubted in any case.
+        if cell.penalties_move and not is_exact and (error / cell.unit + 1e-8) * cell.stiffness > 1e-4:
             return [notes.on_moving_penalties(chain, cell.stiffness)]
-        return self.bounds.objections(state, energy, discarded) if self.bounds else []
+        if notes.GROSS_ERROR * cell.unit < error < inf:
+            return [notes.on_a_small_chi(error, chi)]
+        return self.bounds.objections(state, energy, error) if self.bounds else []
+
+    def _is_settled(self, log: Log, state: State) -> bool:
+        """Whether the pattern of frozen numbers is beyond doubt.
+
+        A finite cylinder has many uneven ones that lie close, and annealing can lead twice to the wrong one.
+        """
+        task, unit = self.task, self.runs.shortest.unit
+        return (
+            log.confirmed
+            and not task.others
+            and (not state.chain.finite or is_uniform(task.mpo, unit, state))
+        )
 
     def _out_of_the_cat(self, run: Run, state: State, order: Order) -> Run | None:
         """A run from one of the ordered states in a cat. None if the user's K or cell does not allow it."""
@@ -149,49 +176,56 @@ class Solve:
         following.log = log
         return following
 
-    def _on_the_search(self, log: Log, settled: bool) -> Iterator[str]:
-        """Why the choice of the cell needed no contest, or remains in doubt."""
-        if not (field := self.field):
-            return
-        if log.open is None:
+    def _on_the_search(self, log: Log) -> Iterator[str]:
+        """What the search has not looked at."""
+        task, field = self.task, self.field if self.task.open and not self.frozen else None
+        if task.open and log.open is None:
             yield notes.ON_AN_OLD_RUN
-        elif field.is_insulator and 0 < sum(field.numbers.values()) < len(field.chain.sites):
+        elif field and field.is_insulator and 0 < sum(field.numbers.values()) < len(field.chain.sites):
             yield notes.ON_AN_INSULATOR
-        elif (
-            settled and field.is_metal and field.terms.hopping[1:].any() and not (field.paired or log.orders)
-        ):
-            yield notes.ON_A_METAL
+        if self.frozen and log.given:
+            yield notes.Doubt(f"{notes.LOCAL_NUMBERS}. Those follow `initial`, and were not searched.")
+        elif self.frozen:
+            yield "The pattern of the locally conserved numbers was searched by annealing."
 
-    def _report(self, run: Run, state: State, energy: float, problems: list[str]) -> Result:
-        task, log = self.task, run.log
+    def _report(self, run: Run, state: State, found: Measurement, problems: list[str]) -> Result:
+        task, log, cell = self.task, run.log, run.cell
         if not state.chain.finite:
             state = state.repeated(max(1, task.rings // state.chain.rings))
+        problems = [
+            f"{each} {other_cells(state.chain)}" if each.endswith(MISFIT) else each for each in problems
+        ]
         sectors = comparisons.sectors(log.sectors, task.mpo.chain, state.chain)
-        energy_per_site = energy + self.runs.constant
+        energy_per_site = found.energy + self.runs.constant
         records = log.sectors or [comparisons.lone(state, energy_per_site, log.history[-1])]
         cells = comparisons.cells(records) if task.open else []
+        # What lies above a known energy is an error for certain, unless it is rounding.
+        known = min(self.bounds.field.energy if self.bounds else inf, inf if log.exact is None else log.exact)
+        excess = found.energy - known
+        error = max(found.error, excess if excess > 100 * cell.resolution else 0.0)
         remarks = [
-            *notes.on_the_cell(state, task, cells, log.history, run.cell.unit),
+            *notes.on_the_cell(state, task, cells),
             *notes.on_the_order(state, task.shortest.chain.rings, log.orders),
             *notes.on_the_filling(state, task, sectors),
             *notes.on_the_sector(state, sectors),
             *notes.on_the_spin(state, task),
+            *self._on_the_search(log),
         ]
-        if task.open:
-            remarks += self._on_the_search(log, settled=not problems)
-        if run.cell.stiffness > 1:
-            remarks += notes.on_frozen_particles(state, run.cell.scale / run.cell.stiffness)
+        is_plain = not task.start and self.field and (self.field.is_insulator or self.field.terms.quadratic)
+        if cell.operators[0].values.dtype.kind == "f" and not (state.chain.finite or is_plain):
+            remarks.append(notes.ON_REAL_NUMBERS)
+        if cell.stiffness > 1:
+            remarks += notes.on_frozen_particles(state, cell.scale / cell.stiffness)
         if self.bounds and not problems:
-            remarks += self.bounds.remarks(energy)
-        error = chi_error(state, task.options.chi, log.history[-1].truncation, run.cell.unit)
-        remarks += on_the_basis(state, error / run.cell.unit) if task.has_monomials else ()
+            remarks += map(notes.Doubt, self.bounds.doubts(state, found.energy, found.error))
+        remarks += map(notes.Tip, on_the_basis(state, error / cell.unit) if task.has_monomials else ())
         return Result(
             energy=energy_per_site * state.chain.rings * state.chain.Ly,
             energy_per_site=energy_per_site,
             state=state,
             history=as_records([run.reported(sweep) for sweep in log.history]),
             problems=problems,
-            notes=remarks,
+            notes=list(map(str, remarks)),
             sectors=sectors,
             model=task.mpo.model,
             params=dict(task.mpo.params),
@@ -200,4 +234,6 @@ class Solve:
             cells=cells,
             mpo_error=task.mpo.error,
             chi_error=error,
+            doubts=[str(each) for each in remarks if isinstance(each, notes.Doubt)],
+            tips=[str(each) for each in remarks if isinstance(each, notes.Tip)],
         )

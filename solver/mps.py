@@ -102,6 +102,17 @@ def laid_on(chain: Chain, state: AnyMPS) -> AnyMPS:
     return state if chain.finite else state.repeated(chain.rings // state.chain.rings)
 
 
+def occupations(state: MPS) -> np.ndarray:
+    """⟨n⟩ in the state's own basis, as (rings, Ly, orbitals)."""
+    chain = state.chain
+    out = np.empty((chain.rings, chain.Ly, len(chain.orbitals)))
+    for site, tensor, values in zip(chain.sites, state.tensors, state.schmidt_values, strict=True):
+        weighted = (Tensor.diagonal(tensor.left, values, state.dtype) @ tensor).middle_norms()
+        orbital = chain.orbitals.index(site.orbital)
+        out[site.ring, site.label, orbital] = weighted**2 @ chain.site_types[orbital].numbers
+    return out
+
+
 def digest(state: MPS) -> str:
     """A SHA-256 of the chain and of every number."""
     found = hashlib.sha256(repr(state.chain).encode())

@@ -13,6 +13,7 @@ from ..files.text import read_json, write_json
 from ..geometry.conserving import Conserve, keyword
 from .inputs import checkpoint_folder
 from .request.filling import FillingLike
+from .request.initial import after_bias
 from .request.options import Chi
 from .solve import idmrg
 from .states.result import Result
@@ -106,7 +107,7 @@ def pump(
     `checkpoint` is a folder with one file for each twist, from which the same call resumes. `on_step` is
     called with the twist, the charge and the result as each solve ends. `basis` and `conserve` go to
     `H.compile`, as does `mpo_tol` as its `tol`, and other `options` to `idmrg`. The first twist settles the
-    cell.
+    cell, and alone has the `bias`.
     """
     from ..geometry.cylinder import Cylinder
     from ..hamiltonian import Hamiltonian
@@ -119,10 +120,12 @@ def pump(
         raise ModelError("`twists` must be a list of angles, such as np.linspace(0, 2 * np.pi, 7).")
     cylinders = [replace(cylinder, twist=twist) for twist in twists]
     steps, origin, before, error = [], 0.0, None, 0.0
+    is_biased = options.get("bias") is not None
     for number, twisted in enumerate(cylinders):
         mpo = H.compile(twisted, params, basis=basis, **keyword(conserve, mpo_tol))
         if "N" not in mpo.charges:
             raise ModelError("H has pairing, so there is no conserved charge to pump. Set the pairing to 0.")
+        mpo = after_bias(mpo, before) if before and is_biased else mpo
         path = (folder := checkpoint_folder(checkpoint)) and folder / f"twist-{number:03d}.h5"
         result = idmrg(mpo, filling=filling, chi=chi, checkpoint=path, **options)
         state, error = result.state, max(error, mpo.error)
@@ -134,7 +137,7 @@ def pump(
         )
         if on_step:
             on_step(twisted.twist, charge, result)
-        options["initial"] = before = state
+        options["initial"], options["bias"], before = state, None, state
     fields: dict[str, Any] = dict(zip(_ARRAYS, map(np.array, zip(*steps, strict=True)), strict=True))
     fields |= {name: getattr(result, name) for name in _RECORDS} | {"options": settings}
     return Pump(**fields, last=result, mpo_error=error)

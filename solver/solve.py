@@ -13,7 +13,7 @@ from .request.footprint import require_room
 from .request.initial import Initial, Others
 from .request.options import TOL, Chi
 from .request.spin import SpinLike
-from .request.task import Request, Task
+from .request.task import Bias, Request, Task
 from .run.checkpoint import Checkpoint
 from .run.driver import OnSweep
 from .states.result import Result
@@ -38,6 +38,7 @@ def idmrg(
     checkpoint: PathLike | None = None,
     scratch: PathLike | None = None,
     on_sweep: OnSweep = None,
+    bias: Bias = None,
 ) -> Result:
     """The ground state of an infinite cylinder.
 
@@ -65,6 +66,8 @@ def idmrg(
         scratch: A folder on a local disk, for the environments that are not in use. The run is slower, and
             needs far less memory.
         on_sweep: Called with each `Sweep` as it ends.
+        bias: A Hermitian operator or its text, which is added to H for the first sweeps and then taken away,
+            so that an order can form. It may be complex. The result lacks the charges that it breaks.
 
     A run that has not converged is returned all the same. It logs a warning and lists its `problems`.
     """
@@ -88,6 +91,7 @@ def dmrg(
     scratch: PathLike | None = None,
     on_sweep: OnSweep = None,
     orthogonal_to: Others = None,
+    bias: Bias = None,
 ) -> Result:
     """The ground state of a finite cylinder. The options are those of `idmrg`, with K the total momentum.
 

@@ -9,6 +9,7 @@ FLAGS = {
     r"`filling`": "--filling",
     r"`initial`": "--initial",
     r"`orthogonal_to`": "--orthogonal-to",
+    r"`bias`": "--bias",
     r"`scratch`": "--scratch",
     r"`K`": "--K",
     r"`parity`": "--parity",

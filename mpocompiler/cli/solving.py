@@ -29,6 +29,9 @@ Spin = Annotated[str | None, option("--spin", "S", "Use SU(2), at this total spi
 Initial = Annotated[
     str | None, option("--initial", "FILE|LIST", "Start from a saved state, or occupations such as 1,0,0,1.")
 ]
+Bias = Annotated[
+    str | None, option("--bias", "OPERATOR", "Add this to H for the first sweeps, as in 0.1*n(0,y).")
+]
 Threads = Annotated[str | None, option("--threads", "N", "Default: the cores available, up to 8.")]
 Scratch = Annotated[str | None, option("--scratch", "FOLDER", "Save memory by using this local disk.")]
 MaxSweeps = Annotated[str | None, option("--max-sweeps", "N", "Default: 200, or more for a short cell.")]
@@ -65,6 +68,7 @@ class Solving:
     parity: Parity = None
     spin: Spin = None
     initial: Initial = None
+    bias: Bias = None
     max_sweeps: MaxSweeps = None
     tol: Tolerance = None
     seed: Seed = None
@@ -83,7 +87,7 @@ class Solving:
 
     def request(self) -> dict[str, Any]:
         """The keywords of `idmrg`."""
-        plain = ("K", "parity", "spin", "max_sweeps", "tol", "seed", "threads", "scratch")
+        plain = ("K", "parity", "spin", "bias", "max_sweeps", "tol", "seed", "threads", "scratch")
         return {
             "chi": parsing.chi(self.chi),
             "filling": parsing.filling(self.filling),

@@ -52,8 +52,9 @@ class _Notes(logging.Handler):
 
 @contextmanager
 def relay_progress() -> Iterator[None]:
-    """Print what the library says of slow work, and of what holds it up."""
+    """Print what the library says of slow work, of each candidate of a search, and of what holds work up."""
     logger.addHandler(handler := _Notes())
+    logger.setLevel(logging.INFO)
     try:
         yield
     finally:

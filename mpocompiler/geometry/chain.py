@@ -54,6 +54,11 @@ class Chain:
     def __post_init__(self) -> None:
         object.__setattr__(self, "site_types", self.site_types or (FERMION,) * len(self.orbitals))
 
+    def __setstate__(self, fields: dict[str, object]) -> None:
+        """A pickle from release 0.2.0 has no site types."""
+        vars(self).update(fields)
+        self.__post_init__()
+
     @property
     def ring_size(self) -> int:
         """The number of chain sites in one ring."""

@@ -6,10 +6,12 @@ S = (c/6) ln ξ, and S grows as ln chi / (1 + √(12/c)) (Pollmann et al., arXiv
 """
 
 from dataclasses import replace
+from math import lcm
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
+from ...phrases import assignments
 from ..environments.transfer import Transfer, sectors_of
 from ..krylov import largest
 from ..states.state import State
@@ -24,6 +26,9 @@ LEAST_RANGE = 1.4
 LARGEST_MISFIT, LARGEST_DOUBT = 1.35, 0.15
 #: Until ξ has reached this many rings, its growth tells nothing of a critical point.
 SHORTEST_CRITICAL = 4
+#: A correlation is critical if its length grows with at least this power of ξ. Any other must be shorter
+#: than this fraction of ξ.
+SAME_PACE, FAR_BELOW = 0.8, 0.25
 #: The central charge is fitted to this many points, those of the largest chi.
 POINTS = 4
 #: This many rates are found, since symmetries repeat them.
@@ -36,24 +41,41 @@ ON_A_GAP = "The entropy saturates as chi grows, so the state is gapped."
 def scaling(chis: list[int], states: list[State]) -> tuple[Fit, Fit, bool | None]:
     """The correlation length, the central charge, and whether the state is gapped."""
     rates, spacings = _slowest_rates(states)
-    entropies = np.array(
-        [np.mean([each.entropy(ring) for ring in range(each.chain.rings)]) for each in states]
-    )
-    return judged(np.array(chis), entropies, rates, spacings)
+    rings = lcm(*(state.chain.rings for state in states))
+    entropies = np.array([[state.entropy(ring) for ring in range(rings)] for state in states])
+    length, charge, gapped = judged(np.array(chis), entropies, rates, spacings)
+    if gapped is False and (refusal := _crossover(states[-POINTS:], 1 / rates[-POINTS:])):
+        return length, Fit(charge.x, charge.y, refusal=refusal), None
+    return length, charge, gapped
 
 
 def judged(
     chis: np.ndarray, entropies: np.ndarray, rates: np.ndarray, spacings: np.ndarray
 ) -> tuple[Fit, Fit, bool | None]:
-    """`scaling`, from the mean entropy of each state, its slowest rate, and how far the next rate lies."""
-    length, points = _length(rates, spacings), Fit(-np.log(rates), entropies)
+    """`scaling`, from the entropies [state, cut], the slowest rates, and how far the next rates lie."""
+    cuts = entropies.reshape(len(chis), -1)
+    length, points = _length(rates, spacings), Fit(-np.log(rates), cuts.mean(axis=1))
     if not len(earlier := np.flatnonzero(LEAST_RANGE * chis <= chis[-1])):
         return length, replace(points, refusal="The ladder is too short. Take wider steps in chi."), None
-    growth = (entropies[-1] - entropies[earlier[-1]]) / np.log(chis[-1] / chis[earlier[-1]])
+    growth = (points.y[-1] - points.y[earlier[-1]]) / np.log(chis[-1] / chis[earlier[-1]])
     if abs(growth) < SATURATED and length.value != np.inf:
         return length, replace(points, value=0.0, error=0.0), True
-    charge = _central_charge(points, chis)
+    charge = _central_charge(points, cuts[-POINTS:], chis)
     return length, charge, None if charge.refusal else False
+
+
+def _crossover(states: list[State], lengths: np.ndarray) -> str:
+    """Why not to fit, if single particles neither keep pace with the longest `lengths` nor lie far below."""
+    chain = states[-1].chain
+    for charge in {site.charge for site in chain.sites} if states[0].chain.moduli == chain.moduli else ():
+        sector = dict(zip(chain.charges, charge, strict=True))
+        last, pace = states[-1].correlation_length(sector), (lengths[-1] / lengths[0]) ** SAME_PACE
+        if FAR_BELOW * lengths[-1] < last < pace * states[0].correlation_length(sector):
+            return (
+                f"The states are in a crossover. Correlations with {assignments(sector)} are levelling off, "
+                f"near {last:.3g} rings, but still add to the entropy. Take chi until ξ is far longer."
+            )
+    return ""
 
 
 def _length(rates: np.ndarray, spacings: np.ndarray) -> Fit:
@@ -74,7 +96,7 @@ def _length(rates: np.ndarray, spacings: np.ndarray) -> Fit:
     return replace(points, refusal=refusal)
 
 
-def _central_charge(points: Fit, chis: np.ndarray) -> Fit:
+def _central_charge(points: Fit, cuts: np.ndarray, chis: np.ndarray) -> Fit:
     x, y = points.x[-POINTS:], points.y[-POINTS:]
     grows = np.isfinite(x).all() and (np.diff(x) > 0).all() and x[-1] - x[0] > np.log(LEAST_RANGE)
     if grows and x[-1] > np.log(SHORTEST_CRITICAL):
@@ -83,7 +105,12 @@ def _central_charge(points: Fit, chis: np.ndarray) -> Fit:
         # The halves differ if the scaling regime has not been reached.
         half = (len(x) + 1) // 2
         drift = polyfit(x[-half:], y[-half:], 1)[1] - polyfit(x[:half], y[:half], 1)[1]
-        charge, error = float(6 * slope), float(6 * np.linalg.norm([scatter, drift / 2, slope / 100]))
+        slopes = polyfit(x, cuts, 1)[1]
+        if slopes.std() > LARGEST_DOUBT * slope > 0:
+            apart = f"The cuts of the cell disagree, from c={6 * slopes.min():.2g} to {6 * slopes.max():.2g}."
+            return replace(points, refusal=f"{apart} Take larger chi, at which the waves in the cell fade.")
+        charge = float(6 * slope)
+        error = float(6 * np.linalg.norm([scatter, drift / 2, slope / 100, slopes.std() / 2]))
         if error < LARGEST_DOUBT * charge:
             misfit = polyfit(np.log(chis[-POINTS:]), y, 1)[1] * (1 + np.sqrt(12 / charge))
             if 1 / LARGEST_MISFIT < misfit < LARGEST_MISFIT:

@@ -129,16 +129,21 @@ class Extrapolation:
             )
 
     def __repr__(self) -> str:
-        chain = self.results[-1].state.chain
-        runs = [("chi", "energy per site", "variance", "entropy", "converged")] + [
+        chain, fitted = self.results[-1].state.chain, self.fits.get("central_charge")
+        entropies = fitted.y if fitted else [result.state.entropy("middle") for result in self.results]
+        runs = [
+            ("chi", "energy per site", "variance", "entropy" if chain.finite else "mean entropy", "converged")
+        ] + [
             (
                 str(chi),
                 f"{result.energy_per_site:.10f}",
                 f"{variance:.3e}",
-                f"{result.state.entropy('middle'):.5f}",
+                f"{entropy:.5f}",
                 "yes" if result.converged else "NO",
             )
-            for chi, result, variance in zip(self.chi, self.results, self.variances, strict=True)
+            for chi, result, variance, entropy in zip(
+                self.chi, self.results, self.variances, entropies, strict=True
+            )
         ]
         values = [
             (name.replace("_", " ") if name in _OWN else name, str(fit)) for name, fit in self.fits.items()

@@ -14,6 +14,7 @@ from ...errors import ModelError
 from ...files.atomic import PathLike
 from ...mpo import MPO
 from ..inputs import checkpoint_folder, whole_number
+from ..request.initial import after_bias
 from ..solve import dmrg, idmrg
 from ..states.result import Result
 from .extrapolation import Extrapolation, extrapolated, require_names
@@ -40,7 +41,7 @@ def extrapolate(
         checkpoint: A folder with one file for each chi, from which the same call resumes. A longer ladder
             reuses them too.
         on_result: Called with each `Result` as its run ends.
-        options: Those of `idmrg` or `dmrg`, such as `filling`.
+        options: Those of `idmrg` or `dmrg`, such as `filling`. Only the first run has the `bias`.
 
     A fit that the data do not support gives None. That is logged, and listed in `problems` or `notes`.
     """
@@ -61,11 +62,12 @@ def extrapolate(
         return results[step]
 
     first = _begun_in(folder) or ladder[-1]
-    solve(first, "first")
+    if solve(first, "first").options.get("bias"):
+        mpo = after_bias(mpo, results[first].state)
     for steps in ([each for each in ladder[::-1] if each < first], [each for each in ladder if each > first]):
         neighbour = results[first]
         for step in steps:
-            neighbour = solve(step, "chi", initial=neighbour)
+            neighbour = solve(step, "chi", initial=neighbour, bias=None)
     found = extrapolated(mpo, [results[step] for step in ladder], results[first], wanted)
     if found.problems:
         logger.warning(" ".join(found.problems))

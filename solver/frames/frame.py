@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.chain import Chain, state_charges
-from ...mpo import MPO
+from ...mpo import MPO, laid_out
 from ..engine.canonical import SchmidtForm
 from ..engine.cell import Cell
 from ..mps import MPS
@@ -27,10 +27,7 @@ class Frame:
 
     def made_real(self, mpo: MPO) -> "Frame":
         """This frame with a gauge in which the complex `mpo` is real, if there is one."""
-        copies = self.chain.rings // mpo.chain.rings
-        bonds = mpo.bond_charges[:-1] * copies + mpo.bond_charges[-1:]
-        whole = replace(mpo, chain=self.chain, entries=mpo.entries * copies, bond_charges=bonds)
-        return replace(self, gauge=real_gauge(whole, self.spin))
+        return replace(self, gauge=real_gauge(laid_out(mpo, self.chain), self.spin))
 
     def cell(self, mpo: MPO, dtype: np.dtype) -> Cell:
         """H in this frame, for a state of `dtype`. `mpo` has the charges of `chain`, and may be shorter.

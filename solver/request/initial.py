@@ -11,6 +11,7 @@ from ...errors import ModelError
 from ...files.atomic import PathLike
 from ...geometry.chain import Chain, charges_text, type_at
 from ...geometry.conserving import conserving, lowers
+from ...mpo import MPO, with_charges_of
 from ..mps import lowered, shared_chain
 from ..states.result import Result
 from ..states.state import State
@@ -40,6 +41,11 @@ def fitted(initial: Start, chain: Chain) -> State:
     if not chain.finite:
         state = state.repeated(lcm(chain.rings, state.chain.rings) // state.chain.rings)
     return state
+
+
+def after_bias(mpo: MPO, state: State) -> MPO:
+    """`mpo` with the charges of `state`, of which a bias may have broken some."""
+    return with_charges_of(shared_chain(mpo.chain, state.chain, "The state and the MPO"), mpo)
 
 
 def chain_differences(found: Chain, wanted: Chain) -> str:

@@ -1,17 +1,17 @@
 """A `Request` is checked without an MPO, as a scan needs it. Put on one, it is the `Task` of a solve."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from math import prod
-from typing import Any
+from math import gcd, lcm, prod
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from ...errors import ModelError
 from ...geometry.chain import Chain, charges_text, has_only_fermions, types_of
 from ...geometry.conserving import lowers
-from ...mpo import MPO
+from ...mpo import MPO, laid_out
 from ...phrases import assignments
 from ..frames.spin import TotalSpin
 from ..inputs import whole_number
@@ -23,8 +23,15 @@ from .options import Options
 from .period import shortest_cell
 from .spin import SpinLike, doubled, require_possible, spin_of
 
+if TYPE_CHECKING:
+    from ...language.algebra import Expression
+
+Bias: TypeAlias = "Expression | str | None"
+
 #: The solver tries cells of up to this many rings, or three times the shortest.
 LONGEST_CELL = 16
+#: A sweep that holds this many states on a bond is cheap at any chi.
+WHOLE_STATES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,7 @@ class Request:
     #: Twice the total spin.
     spin: int | None
     others: tuple[State, ...]
+    bias: Bias
 
     @classmethod
     def checked(
@@ -50,6 +58,7 @@ class Request:
         initial: Initial = None,
         spin: SpinLike = None,
         orthogonal_to: Others = None,
+        bias: Bias = None,
         **options: Any,
     ) -> "Request":
         """The keywords of `idmrg`, as a user gives them."""
@@ -61,6 +70,7 @@ class Request:
             loaded(initial),
             None if spin is None else doubled(spin),
             loaded_others(orthogonal_to),
+            bias,
         )
 
     def on(self, mpo: MPO) -> "Task":
@@ -69,6 +79,7 @@ class Request:
             raise ModelError(
                 f"The solver needs an MPO, not a {type(mpo).__name__}. Call H.compile(cylinder) first."
             )
+        mpo, bias = (mpo, None) if self.bias is None else self._with_bias(mpo)
         chain = mpo.chain
         options, fixed = self.options.for_cell(len(chain.sites)), self._fixed_charges(chain)
         spin = None if self.spin is None else spin_of(mpo, self.spin)
@@ -84,12 +95,30 @@ class Request:
         if spin:
             require_possible(spin, (start or mpo).chain, filled, fixed)
         require_fit(self.others, chain)
-        task = Task(mpo, options, self.filling, filled, fixed, start, is_open, spin, self.others)
+        task = Task(mpo, options, self.filling, filled, fixed, start, is_open, spin, self.others, bias)
         if start and (problem := task.difference(start.chain, start.charges)):
             raise ModelError(
                 f"`initial` has {problem}, and no update changes a charge. Change one, or leave it out."
             )
         return task
+
+    def _with_bias(self, mpo: MPO) -> tuple[MPO, MPO]:
+        """`mpo` with the charges that the bias leaves, on a cell that fits both; and the bias compiled."""
+        from ...perturbation import compile_term
+
+        bias = compile_term(self.bias, mpo, "bias")
+        left = dict(zip(bias.chain.charges, bias.chain.moduli, strict=True))
+        for name, modulus in zip(mpo.charges, mpo.chain.moduli, strict=True):
+            is_given = self.K is not None if name == "K" else self.filling and self.filling.by_orbital
+            if left.get(name) != modulus and (is_given or name == "N"):
+                raise ModelError(
+                    f"`bias` breaks the conservation of {name}, which this call fixes. Take another bias, or "
+                    "give up that charge: compile with `conserve`, and leave out what fixes it."
+                )
+        rings = lcm(mpo.chain.rings, bias.chain.rings)
+        if rings > mpo.chain.rings and not mpo.open_cell:
+            raise ModelError(f"`bias` does not repeat with the cell. Compile with Cylinder(rings={rings}).")
+        return laid_out(mpo, replace(bias.chain, rings=rings)), bias
 
     def _fixed_charges(self, chain: Chain) -> dict[str, int]:
         fixed = {}
@@ -123,6 +152,8 @@ class Task:
     spin: TotalSpin | None
     #: The states to be orthogonal to.
     others: tuple[State, ...]
+    #: What is added to H at first.
+    bias: MPO | None
 
     @cached_property
     def shortest(self) -> MPO:
@@ -133,7 +164,9 @@ class Task:
     def cells(self) -> list[int]:
         """The lengths that a search may try: those within the user's cell, or longer ones if it is open."""
         chain = self.shortest.chain
-        step = chain.rings * occupancy(chain, self.filling).repeats
+        step = lcm(
+            chain.rings * occupancy(chain, self.filling).repeats, self.bias.chain.rings if self.bias else 1
+        )
         if self.open:
             return list(range(step, max(LONGEST_CELL, 3 * step) + 1, step))
         return [rings for rings in range(step, self.rings + 1, step) if self.rings % rings == 0]
@@ -157,7 +190,13 @@ class Task:
     def is_small(self) -> bool:
         """Whether the bonds can hold every state of each half of a finite cylinder, if only for one sweep."""
         chi = self.options.chi
-        return self.mpo.chain.finite and self.half_states <= max(chi, min(4 * chi, 256))
+        return self.mpo.chain.finite and self.half_states <= max(chi, min(4 * chi, WHOLE_STATES))
+
+    @property
+    def is_solvable(self) -> bool:
+        """Whether a search finds the exact energy of a sector. A bias asks for the order that chi allows."""
+        is_tiny = self.mpo.chain.finite and self.half_states <= WHOLE_STATES
+        return self.is_small or (is_tiny and not (self.start or self.bias))
 
     @property
     def rings(self) -> int:
@@ -171,7 +210,7 @@ class Task:
     def dtype(self) -> np.dtype:
         """The type of the numbers in the run."""
         return np.result_type(
-            self.mpo.dtype, (self.start or self.mpo).dtype, *(each.dtype for each in self.others)
+            *(each.dtype for each in (self.mpo, self.start, self.bias, *self.others) if each)
         )
 
     @property
@@ -190,6 +229,8 @@ class Task:
         found = {name: charges[name] for name in self.fixed}
         if found != self.fixed:
             return f"{assignments(found)} where {assignments(self.fixed)} is asked for"
+        if self.start and not self.has_sector(self.start, chain, charges):
+            return f"{assignments(charges)} in {chain.rings} rings, unlike the `initial` given"
         if self.filling is None:
             return ""
         filled = occupancy(chain, self.filling)
@@ -199,9 +240,18 @@ class Task:
             return ""
         return f"{assignments(charges)} in {chain.rings} rings, which is not filling={self.filling}"
 
+    def has_sector(self, state: State, chain: Chain, charges: Mapping[str, int]) -> bool:
+        """Whether `state` has the cell `chain` and these `charges`, as far as both keep them."""
+        ours, theirs = (dict(zip(each.charges, each.moduli, strict=True)) for each in (state.chain, chain))
+        # A projection on the spin may change the numbers of up and down.
+        names = (name for name in ours.keys() & theirs if not (self.spin and name.startswith("N_")))
+        apart = ((state.charges[name] - charges[name], gcd(ours[name], theirs[name])) for name in names)
+        return state.chain.rings == chain.rings and all(gcd(gap, n) == n for gap, n in apart)
+
     def record(self) -> dict[str, Any]:
         """What `Result.options` holds."""
         sector: dict[str, Any] = {"filling": self.filling and self.filling.typed, **self.fixed}
         sector |= {"spin": self.spin.twice / 2} if self.spin else {}
         sector |= {"orthogonal_to": [digest(each) for each in self.others]} if self.others else {}
+        sector |= {"bias": self.bias.model} if self.bias else {}
         return sector | asdict(self.options) | {"schedule": list(self.options.schedule)}

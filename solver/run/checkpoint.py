@@ -3,7 +3,9 @@
 import hashlib
 import os
 import time
+from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -19,11 +21,12 @@ from ...phrases import assignments
 from ..engine.cell import Cell
 from ..engine.sweeps import Snapshot
 from ..frames.frame import Frame
+from ..mps import occupations
 from ..request.initial import chain_differences
 from ..request.task import Task
 from ..states import storage
 from ..states.result import Result, Sweep, as_records, history_of, store_result
-from ..states.state import state_of
+from ..states.state import State, state_of
 from .driver import Log, Run, Runs
 
 if TYPE_CHECKING:
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 
 #: Sweeps go by without a checkpoint where writing would take more than this fraction of the time.
 WRITING_SHARE = 0.1
+#: Two starts count as one if no occupation differs by more. Runs at neighbouring chi mostly do.
+ALIKE = 0.1
 
 
 def fingerprint(mpo: MPO) -> str:
@@ -51,11 +56,20 @@ def _channels(frame: Frame, cell: Cell) -> str | None:
     return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
+def _pattern(state: State | None) -> list[float]:
+    return occupations(state).round(3).ravel().tolist() if state else []
+
+
+def _alike(first: list[float], second: list[float]) -> bool:
+    return len(first) == len(second) and np.allclose(first, second, rtol=0, atol=ALIKE)
+
+
 class Saved(NamedTuple):
-    """What a checkpoint holds: the winner's `run`, or else the `contest` and the runs of its entrants."""
+    """What a checkpoint holds: a `run`; or the progress of a `search`; or the `state` of another MPO."""
 
     run: Run | None = None
-    contest: tuple[dict[str, Any], list[Run | None]] | None = None
+    search: tuple[list[Any], list[Run | None]] | None = None
+    state: State | None = None
 
 
 class Checkpoint:
@@ -68,8 +82,10 @@ class Checkpoint:
             "model": mpo.model,
             "params": dict(mpo.params),
             "fingerprint": fingerprint(mpo),
+            "orthogonal_to": task.record().get("orthogonal_to"),
+            "start": _pattern(task.start),
+            "bias": task.record().get("bias"),
         }
-        self._identity["orthogonal_to"] = task.record().get("orthogonal_to")
         options = task.record() | {"open": task.open, "version": package_version()}
         #: All that the course of a search depends on.
         self._terms = {name: options[name] for name in options.keys() - {"threads", "scratch", "max_sweeps"}}
@@ -86,21 +102,41 @@ class Checkpoint:
             self._require_ours(
                 self._difference(frame, content, exact) or self._conflict(frame, snapshot, log)
             )
-            exact = exact and content.get("channels") == _channels(
+            result = restore_json(file, "result") if exact and "result" in file else None
+            self._require_ours(self._other_origin(content, result, partial(state_of, frame, snapshot)))
+            # Another machine may have chosen other channels for the same H.
+            fits = exact and content.get("channels") == _channels(
                 frame, runs.cell(frame, snapshot.centre.dtype)
             )
-            if "contest" in content:
-                if not exact or content["contest"]["terms"] != self._terms:
+            if content.keys() & {"search", "contest"}:
+                if not fits or content.get("terms") != self._terms:
                     return Saved()  # The search is short beside the run, and starts again.
-                names = [f"entrants/{number}" for number in range(len(content["contest"]["entrants"]))]
+                names = [f"candidates/{number}" for number in range(len(content["search"]))]
                 others = [runs.resume(*_restore_run(file[name])) if name in file else None for name in names]
-                return Saved(contest=(content["contest"], others))
-        if exact:
+                return Saved(search=(content["search"], others))
+        if fits:
             return Saved(runs.resume(frame, snapshot, log))
-        # The same H, compiled to another gauge of the MPO by another version or machine.
+        if not exact:
+            return Saved(state=state_of(frame, snapshot))
         run = runs.start(state_of(frame, snapshot))
         run.log = log
         return Saved(run)
+
+    def _other_origin(self, content: dict[str, Any], result: Any, state: Callable[[], State]) -> str:
+        """How a saved run began otherwise than the task asks, or nothing.
+
+        To go on, the task may leave out how the run began. To get its `result` back, it may not.
+        """
+        options, (start, bias) = self.task.options, (self._identity[name] for name in ("start", "bias"))
+        is_done = result and result["converged"] and result["options"]["chi"] == options.chi
+        if is_done and result["options"]["seed"] != options.seed:
+            return f"ended with seed={result['options']['seed']}"
+        if (bias or is_done) and content.get("bias") != bias:
+            return f"begun with bias={content.get('bias')}"
+        if not start:
+            return "ended after a start from `initial`" if is_done and content.get("start") else ""
+        is_known = _alike(start, content.get("start", start)) or _alike(start, _pattern(state()))
+        return "" if is_known else "begun from another start"
 
     def _require_ours(self, difference: str) -> None:
         if difference:
@@ -156,10 +192,10 @@ class Checkpoint:
         """Save `run` if that is due, and always if it has ended with `result`."""
         self._write(run, result, {}, [])
 
-    def write_contest(self, leader: Run | None, standings: dict[str, Any], runs: list[Run | None]) -> None:
-        """Save a search if that is due. The leader stands where a run does, so that its state can be read."""
-        if leader:
-            self._write(leader, None, {"contest": standings | {"terms": self._terms}}, runs)
+    def write_search(self, played: list[Any], runs: list[Run | None]) -> None:
+        """Save a search if that is due. Its first run also stands at the root, for `State.load`."""
+        if first := next(filter(None, runs), None):
+            self._write(first, None, {"search": played, "terms": self._terms}, runs)
 
     def _write(self, run: Run, result: Result | None, more: dict[str, Any], others: list[Run | None]) -> None:
         started = time.perf_counter()
@@ -173,7 +209,7 @@ class Checkpoint:
             _store_run(file, run, self._identity | {"options": asdict(run.options)} | more)
             for number, other in enumerate(others):
                 if other:
-                    _store_run(file.create_group(f"entrants/{number}"), other, {})
+                    _store_run(file.create_group(f"candidates/{number}"), other, {})
         self._next_write = started + (time.perf_counter() - started) / WRITING_SHARE
 
 

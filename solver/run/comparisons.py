@@ -1,4 +1,4 @@
-"""The records of a contest, as `Result.sectors` and `Result.cells` list them."""
+"""The records of a search, as `Result.sectors` and `Result.cells` list them."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ Record = dict[str, Any]
 
 
 def sectors(records: list[Record], compiled: Chain, final: Chain) -> list[Record]:
-    """The best record of each sector of the result's chain `final`, the winner's first.
+    """The best record of each sector of the result's chain `final`, the chosen one first.
 
     A shorter cell counts as the sector that it has when it is repeated.
     """
@@ -31,11 +31,12 @@ def sectors(records: list[Record], compiled: Chain, final: Chain) -> list[Record
 
 
 def cells(records: list[Record]) -> list[Record]:
-    """The best record of each cell, the winner's first."""
+    """The best record of each cell, the chosen one first."""
     best: dict[int, Record] = {}
     for record in records:
         if "rings" in record:
-            best.setdefault(record["rings"], record)
+            kept = best.setdefault(record["rings"], dict(record))
+            kept["beaten"] &= record["beaten"]
     return list(best.values())
 
 

@@ -6,6 +6,7 @@ from statistics import median
 from ...geometry.chain import Chain
 from ..engine.cell import Cell
 from ..request.options import Options
+from ..states.accuracy import WORST_CASE
 from ..states.result import Sweep
 
 #: A run is stuck if its cells differ by more than this and have not drawn closer in `PATIENCE` sweeps.
@@ -14,6 +15,9 @@ STUCK_MISMATCH, PATIENCE = 1e-4, 15
 STEADY_MISMATCH = 0.01
 #: However much a sweep discards, it still pays if it gains this many couplings per site.
 COARSE = 3e-5
+#: No state is faulted for lying this many couplings per site above another.
+SLACK = 1e-3
+MISFIT = "The cell does not fit the order or the Fermi momenta, or there is a domain wall."
 
 
 class Verdict:
@@ -79,32 +83,29 @@ class Verdict:
             return []
         return [f"The growth energy differs from ⟨H⟩ by {gap:.1e} per site, more than {limit:.1e}."]
 
-    def shortfall(self, measured: float) -> list[str]:
-        """Whether a settled state lies above what the sweeps had reached, by more than chi can explain.
+    def shortfall(self, measured: float, error: float) -> list[str]:
+        """Whether a settled state lies above what the sweeps had reached, by more than its `error` explains.
 
         A run whose cell does not fit can end in an exact eigenstate, which passes every other test.
         """
         expanding = [sweep for sweep in self.sweeps if sweep.stage == "expand"][-PATIENCE:]
         excess = measured - median(sweep.energy_per_site for sweep in expanding)
-        if self.chain.finite or excess <= self.unit * (1e-3 + 1000 * expanding[-1].truncation):
+        if self.chain.finite or excess <= SLACK * self.unit + WORST_CASE * error:
             return []
-        return [
-            f"The state lies {excess:.1e} per site above what the sweeps had reached. {misfit(self.chain)}"
-        ]
+        return [f"The state lies {excess:.1e} per site above what the sweeps had reached. {MISFIT}"]
 
     def with_remedy(self, problems: list[str]) -> list[str]:
         """The `problems` of a run that has ended unsettled: after their cause if that is known."""
         erratic = len(self.sweeps) > PATIENCE and self.sweeps[-2].mismatch > STEADY_MISMATCH
         if self.stuck or erratic:
             cause = "Successive cells keep differing, so the energy may be far too high."
-            return [f"{cause} {misfit(self.chain)}", *problems]
+            return [f"{cause} {MISFIT}", *problems]
         return [*problems, f"Raise max_sweeps from {self.options.max_sweeps}, or loosen tol."]
 
 
-def misfit(chain: Chain) -> str:
-    """Why a state may not repeat with the cell `chain`, and what to do about it."""
+def other_cells(chain: Chain) -> str:
+    """The remedy for a `MISFIT` of the cell `chain`."""
     return (
-        "The cell does not fit the order or the Fermi momenta, or there is a domain wall. "
         f"Try Cylinder(rings={2 * chain.rings}), then longer cells{', another K' * (chain.K_modulus > 1)}, "
         "or start from the order with `initial`."
     )

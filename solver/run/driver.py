@@ -5,39 +5,43 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...geometry.chain import Chain
-from ...mpo import MPO, with_charges_of
+from ...mpo import MPO, laid_out, plus, with_charges_of
 from ..contractions.expectation import energy
 from ..engine.cell import Cell
-from ..engine.excited import Orthogonal
+from ..engine.excited import PENALTY, Orthogonal
 from ..engine.ground import complete, descend
 from ..engine.infinite import window_type
 from ..engine.sweeps import LocalSolver, Snapshot, Step
 from ..environments.halving import HALVED_CHI
+from ..environments.transfer import overlap
 from ..frames.channels import BrokenSymmetry, with_adjoints
 from ..frames.frame import Frame
-from ..mps import MPS
+from ..mps import MPS, digest
 from ..request.footprint import require_room
-from ..request.options import Options, spare_states
+from ..request.options import Options, doublings, spare_states
 from ..request.task import Task
+from ..states.accuracy import chi_error
 from ..states.result import Sweep
 from ..states.state import State
-from .convergence import Verdict
+from .convergence import PATIENCE, Verdict
 from .excitation import avoided
 
 OnSweep = Callable[[Sweep], None] | None
-#: What speaks against a state, given its energy per site and the weight that its bonds discard: infinite
+#: What speaks against a state, given its energy per site and the error that chi causes: infinite
 #: for a run that was cut short.
 Critic = Callable[[State, float, float], list[str]]
 
 #: Single precision is faster from this bond dimension on, and serves while a sweep gains this much per
 #: site, for at most so many sweeps at one chi.
 SINGLE_CHI, SINGLE_GAIN, SINGLE_SWEEPS = 200, 1e-6, 12
+#: A state has adapted to a further term when a sweep gains less than this fraction of its strength.
+RELAXED = 1e-3
 
 
 @dataclass
@@ -48,8 +52,9 @@ class Log:
     towards `max_sweeps`. `chosen` names the charges that the user fixed, and the solver did not search.
     `open` says whether it chose the cell, and is None in a checkpoint of format version 1.
     `shake` is the noise for the next sweep. `exact` is the lowest energy per site of the sector, if that is
-    known. `sectors` are the records of the contest, and `orders` the wave vectors of the cats that the
-    run has been taken out of.
+    known. `sectors` are the records of the search, and `confirmed` says that two of its starts led to this
+    state, unless the user has `given` the start. `orders` are the wave vectors of the cats that the run has
+    been taken out of.
     """
 
     chi: int = 0
@@ -62,6 +67,16 @@ class Log:
     shake: float = 0.0
     exact: float | None = None
     orders: list[str] = field(default_factory=list)
+    confirmed: bool = False
+    given: bool = False
+
+
+class Measurement(NamedTuple):
+    """What gives the `state` of a run, its ⟨H⟩ per site without the constant, and the error from chi."""
+
+    state: Callable[[], State]
+    energy: float
+    error: float
 
 
 class Run:
@@ -73,6 +88,8 @@ class Run:
         self.cell, self.frame, self.chain, self.options, self.log = cell, frame, frame.chain, options, Log()
         self.window = window_type(frame.chain)(cell, snapshot, options.scratch)
         self._avoided = list(avoided(others, frame, snapshot))
+        # With the random vector of a lower level, a run would find nothing of its degenerate copies.
+        self._salt = [int(digest(each)[:8], 16) for each in others]
 
     @property
     def sites(self) -> int:
@@ -95,6 +112,14 @@ class Run:
         step = Step(solver, chi, grows * spare_states(chi, stage), grows and self._is_rough(chi))
         self._make(step, chi, stage, on_sweep)
 
+    def relax(self, chi: int, gain: float, on_sweep: OnSweep) -> None:
+        """Sweep until the energy per site falls by less than `gain` couplings, or patience ends."""
+        for _ in range(PATIENCE):
+            self.sweep(chi, "search", on_sweep)
+            energies = [sweep.energy_per_site for sweep in self.log.history[-2:]]
+            if energies[1:] and np.ptp(energies) < gain * self.cell.unit:
+                return
+
     def solve_exactly(self, states: int, on_sweep: OnSweep) -> None:
         """Make a sweep whose bonds hold all the `states` of half a small system, whatever chi is."""
         step = Step(self._away(partial(complete, rng=self._rng()), exact=True), sys.maxsize)
@@ -105,7 +130,7 @@ class Run:
 
     def _rng(self) -> np.random.Generator:
         """Seeded sweep by sweep, so that a resumed run draws the same numbers."""
-        return np.random.default_rng([self.options.seed, len(self.log.history)])
+        return np.random.default_rng([self.options.seed, len(self.log.history), *self._salt])
 
     def _make(self, step: Step, chi: int, stage: str, on_sweep: OnSweep) -> None:
         history, started, unit = self.log.history, time.perf_counter(), self.cell.scale / self.sites
@@ -133,19 +158,22 @@ class Run:
         self.log.chi, self.log.first = self.options.chi, len(self.log.history)
         self.log.ramp = self.options.ramp(len(self.chain.sites), reached)
 
-    def measure(self, rough: bool = False) -> tuple[Callable[[], State], float]:
-        """A function that gives the current state, and ⟨H⟩ per site without the constant.
-
-        A `rough` state will not be kept.
-        """
-        form = self.window.leave(self.window.snapshot(), rough, self.cell)
-        measured = energy(MPS(self.chain, *form), self.cell) / self.sites
-        return lambda: State(*self.frame.leave(*form, rough)), measured
+    def measure(self, rough: bool = False) -> Measurement:
+        """The run as it is. A `rough` state will not be kept."""
+        form, error = self.window.leave(self.window.snapshot(), rough, self.cell), np.inf
+        if last := self.log.history and self.log.history[-1]:
+            error = self.cell.unit * chi_error(form, last.chi, last.truncation, self.sites)
+        # A start that has not yet left a lower state must not win by that state's energy.
+        shared = sum(abs(overlap(each, form[0], periodic=False)) ** 2 for each in self._avoided if rough)
+        measured = (
+            energy(MPS(self.chain, *form), self.cell) + PENALTY * self.cell.scale * shared
+        ) / self.sites
+        return Measurement(lambda: State(*self.frame.leave(*form, rough)), measured, error)
 
     def finish(
         self, on_sweep: OnSweep, save: Callable[["Run"], None] | None, critic: Critic
-    ) -> tuple[State, float, list[str]]:
-        """Sweep until converged or out of sweeps. Returns the state, its energy, and what is amiss."""
+    ) -> tuple[State, Measurement, list[str]]:
+        """Sweep until converged or out of sweeps. Returns the state, its numbers, and what is amiss."""
         log = self.log
         while True:
             # Sweeps from before a new ramp say nothing. A run of version 1 ends by its own rules.
@@ -154,16 +182,15 @@ class Run:
             problems, left = verdict.unsettled(), self.options.max_sweeps - (len(log.history) - log.first)
             ended = left <= 0 or verdict.stuck
             if ended or not problems:
-                ordinary, measured = self.measure()
+                found = self.measure()
                 if not self.chain.finite:
-                    problems += verdict.disagreement(log.history[-1].energy_per_site, measured)
+                    problems += verdict.disagreement(log.history[-1].energy_per_site, found.energy)
                 if ended or not problems:
-                    state, is_cut_short = ordinary(), problems and not verdict.expanded
-                    causes = critic(state, measured, np.inf if is_cut_short else log.history[-1].truncation)
-                    if causes:
-                        return state, measured, [*causes, *problems]
-                    problems = verdict.with_remedy(problems) if problems else verdict.shortfall(measured)
-                    return state, measured, problems
+                    state, is_cut_short = found.state(), problems and not verdict.expanded
+                    if causes := critic(state, found.energy, np.inf if is_cut_short else found.error):
+                        return state, found, [*causes, *problems]
+                    problems = verdict.with_remedy(problems) if problems else verdict.shortfall(*found[1:])
+                    return state, found, problems
             chi, stage = (log.ramp.pop(0), "ramp") if log.ramp else (log.chi, "expand")
             # The last sweep allowed polishes too, so that no bond is left above chi.
             self.sweep(chi, "polish" if left == 1 or verdict.expanded else stage, on_sweep)
@@ -176,9 +203,38 @@ class Runs:
 
     def __init__(self, task: Task) -> None:
         self.task, self.cell, self._frame = task, cache(self._new_cell), cache(self._new_frame)
+        self._perturbed = cache(self._new_perturbed)
         self.shortest = Cell.of(task.shortest, task.mpo.dtype)
         #: The constant of H per lattice site.
         self.constant = self.shortest.constant / (task.shortest.chain.rings * task.shortest.chain.Ly)
+
+    def begin(
+        self,
+        state: MPS,
+        noise: float,
+        chi: int,
+        on_sweep: OnSweep,
+        annealing: Sequence[float] = (),
+        rough: bool = False,
+    ) -> Run:
+        """A run from `state`, with `noise`. First it is swept with any further terms, up to `chi`.
+
+        Those are the task's bias, and a hopping of all orbitals with each of the strengths `annealing`.
+        """
+        task, frame = self.task, Frame(replace(state.chain, twist=self.task.mpo.chain.twist))
+        ramp = (
+            [each for each in doublings(chi) if 2 * each > max(state.bond_dims)] + [chi] if task.bias else []
+        )
+        for strength, states in [*((each, chi) for each in annealing), *((0, each) for each in ramp)]:
+            cell = self._perturbed(frame.chain, strength, state.dtype)
+            snapshot = window_type(frame.chain).enter(cell, (state.tensors, state.schmidt_values), True)
+            run = Run(cell, frame, snapshot, task.options, task.others)
+            run.log.shake, noise, rough = noise, 0, True
+            run.relax(states, RELAXED * (strength or 1), on_sweep)
+            state = run.measure(rough=True).state()
+        run = self.start(state, rough)
+        run.log.shake = noise
+        return run
 
     def start(self, state: MPS, rough: bool = False) -> Run:
         """A run that begins at `state`."""
@@ -202,6 +258,20 @@ class Runs:
     def _mpo(self, chain: Chain) -> MPO:
         task = self.task
         return with_charges_of(chain, task.shortest if chain.rings % task.mpo.chain.rings else task.mpo)
+
+    @cached_property
+    def _hopping(self) -> MPO:
+        from ...perturbation import hopping
+
+        return hopping(self.task.mpo)
+
+    def _new_perturbed(self, chain: Chain, hopping: float, dtype: np.dtype) -> Cell:
+        mpo = laid_out(self._mpo(chain), chain)
+        if self.task.bias:
+            mpo = plus(mpo, laid_out(self.task.bias, chain), 1)
+        if hopping:
+            mpo = plus(mpo, laid_out(self._hopping, chain), hopping * self.shortest.unit)
+        return Cell.of(mpo, np.result_type(self.task.dtype, dtype))
 
     def _new_frame(self, chain: Chain) -> Frame:
         task, frame = self.task, Frame(chain, spin=self.task.spin and replace(self.task.spin, chain=chain))

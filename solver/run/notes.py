@@ -14,41 +14,53 @@ from ..frames.doublets import best_pairing
 from ..request.filling import pooled_unevenly
 from ..request.task import Task
 from ..states.order import Order, density_wave, half_turns
-from ..states.result import Sweep
 from ..states.state import State
 from .comparisons import Record
 
 #: A weaker wave in the density is not worth a note.
 VISIBLE_WAVE = 0.05
-#: If the last doubling of chi gains this many couplings per site, local minima can outweigh the cell.
-LARGE_GAIN = 2e-3
 #: Particles are frozen if one crosses a cut with less than this probability.
 FROZEN = 1e-4
+#: An error of this many couplings per site leaves even the kind of state in doubt.
+GROSS_ERROR = 0.05
+
+
+class Doubt(str):
+    """A note that says why the state may not be the one that is wanted. Any other is a fact, or a `Tip`."""
+
+
+class Tip(str):
+    """A note on what else the user could try."""
+
+
 ON_AN_INSULATOR = "The interaction is too weak to close the band gap, so no other cell or sector was tried."
-ON_AN_OLD_RUN = "This run was begun by a release that compared no cells. Solve anew to have that done."
-ON_A_METAL = (
-    "The bands are partly filled. If this is a metal, and no Mott insulator, its Fermi momenta have locked "
-    "to the cell, and a cell that was not tried, or a larger chi, may prefer others. Compare with "
-    "Cylinder(rings=...)."
+ON_AN_OLD_RUN = Doubt("This run was begun by a release that compared no cells. Solve anew to have that done.")
+ON_REAL_NUMBERS = Tip(
+    "Real arithmetic has kept time reversal, or its product with a mirror. To try an order that breaks it, "
+    "give a complex `bias`."
+)
+LOCAL_NUMBERS = "H conserves, or nearly, a number of particles on single sites or blocks"
+ON_FROZEN_NUMBERS = (
+    f"{LOCAL_NUMBERS}. No sweep changes those, and the search over them has not settled, so another pattern "
+    "may be lower. Solve anew with a larger chi or another `seed`, or give the pattern as `initial`."
 )
 
 
-def on_the_cell(
-    state: State, task: Task, cells: list[Record], history: list[Sweep], unit: float
-) -> Iterator[str]:
+def on_a_small_chi(error: float, chi: int) -> str:
+    """The problem with a `GROSS_ERROR`."""
+    return f"chi={chi} is far too small: it leaves an error of about {error:.0e} per site. Raise chi."
+
+
+def on_the_cell(state: State, task: Task, cells: list[Record]) -> Iterator[str]:
     """How the cell and its momentum differ from what the cylinder suggests."""
     chain, compiled = state.chain, task.mpo.chain
     if (repeats := chain.rings // compiled.rings) > 1:
         yield f"The MPO's cell was repeated {repeats} times, to {chain.rings} rings."
     if cells[1:]:
-        tried = ", ".join(map(str, sorted(cell["rings"] for cell in cells)))
-        smaller = [sweep for sweep in history if sweep.chi < history[-1].chi] or history
-        gain = smaller[-1].energy_per_site - history[-1].energy_per_site
-        doubt = (
-            f" The ranking is in doubt, as chi is small: from {smaller[-1].chi} to {history[-1].chi} the "
-            f"energy per site still fell by {gain:.1e}."
-        )
-        yield f"Cells of {tried} rings were compared.{doubt if gain > LARGE_GAIN * unit else ''}"
+        yield f"Cells of {', '.join(map(str, sorted(cell['rings'] for cell in cells)))} rings were compared."
+    if close := [cell for cell in cells[1:] if not cell["beaten"] and cell["rings"] % chain.rings]:
+        lengths = ", ".join(str(cell["rings"]) for cell in close)
+        yield Doubt(f"The cell is in doubt: at a larger chi, one of {lengths} rings may be lower.")
     if 1 < compiled.K_modulus < chain.Ly and task.has_monomials and _depends_on_y(task.mpo):
         yield f"H depends on y, so K is conserved only modulo {compiled.K_modulus}."
 
@@ -98,7 +110,7 @@ def on_frozen_particles(state: State, exchange: float) -> Iterator[str]:
     spectrum = state.entanglement_spectrum(chain.middle)
     odd = spectrum[counter] % 2 == 1
     if (chain.middle or not chain.finite) and np.exp(-spectrum.level[odd]).sum() < FROZEN:
-        yield (
+        yield Doubt(
             "The penalties stop single particles from moving. What is left of the hopping, about "
             f"{exchange:.0e}, is barely resolved. If it should decide the state, write the effective model."
         )
@@ -160,10 +172,9 @@ def on_the_spin(state: State, task: Task) -> Iterator[str]:
         return
     chain = state.chain
     if chain.finite or len({value for name, value in state.charges.items() if name.startswith("N_")}) <= 1:
-        yield (
-            f"H has SU(2) spin symmetry. With {'`spin`' if chain.finite else 'spin=0'}, "
-            "the same states are kept in about a third as many multiplets. From chi of about 1000 on, "
-            "sweeps are then several times faster and need far less memory."
+        yield Tip(
+            f"H has SU(2) spin symmetry. From chi of about 1000 on, {'`spin`' if chain.finite else 'spin=0'} "
+            "is several times faster."
         )
 
 
@@ -174,7 +185,7 @@ def on_the_sector(state: State, sectors: list[Record]) -> Iterator[str]:
         names = (
             assignments(dict(item for item in each["charges"].items() if item not in own)) for each in rivals
         )
-        yield (
+        yield Doubt(
             f"The sectors {'; '.join(names)} were too close to this one to rank at chi={rivals[0]['chi']}. "
             "They may be degenerate with it. To be sure, solve each by naming its charge."
         )

@@ -34,11 +34,10 @@ from ..tensors.workspace import workspace
 from .table import CYLINDER_AXES, SOLVER_AXES
 
 MOST_POINTS = 10_000
-_DEFAULTS = dict.fromkeys(("chi", "filling", "K", "parity", "spin", "initial", "max_sweeps", "scratch")) | {
-    "tol": TOL,
-    "seed": 0,
-    "threads": 1,
-}
+_DEFAULTS = dict.fromkeys(
+    ("chi", "filling", "K", "parity", "spin", "initial", "max_sweeps", "scratch", "bias")
+)
+_DEFAULTS |= {"tol": TOL, "seed": 0, "threads": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +193,7 @@ def _spelled(request: Request) -> dict[str, Any]:
         "seed": options.seed,
         "spin": None if request.spin is None else request.spin / 2,
         "tol": options.tol,
+        "bias": None if request.bias is None else str(request.bias),
     }
     return {name: value for name, value in values.items() if value is not None}
 

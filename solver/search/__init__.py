@@ -1,1 +1,1 @@
-"""The choice of cell, sector and start: mean-field theory names the entrants, and a contest ranks them."""
+"""Choosing the cell, the sector and the start: what mean-field theory suggests, and which is lowest."""

@@ -3,16 +3,15 @@
 from collections.abc import Iterator
 from math import inf
 
-from ..run.convergence import misfit
+from ..run.convergence import MISFIT, SLACK
+from ..states.accuracy import WORST_CASE
 from ..states.state import State
 from .mean_field import MeanField
 
 #: A metal is locked if that, and its distance from the bound, cost more than this many couplings per site.
 LOCKED = 2e-3
-#: No state is faulted for lying this many couplings per site above a bound.
-SLACK = 1e-3
-#: The error that chi causes is typically 10 to 100 times the discarded weight, and taken to be below this.
-WORST_ERROR = 300
+#: Less than this is not worth a note.
+VISIBLE = 1e-4
 
 
 class Bounds:
@@ -27,22 +26,22 @@ class Bounds:
             "the exact energy of this quadratic H" if field.terms.quadratic else "the Hartree-Fock energy"
         )
 
-    def objections(self, state: State, energy: float, discarded: float) -> list[str]:
-        """Why `state` cannot be the ground state, beyond what its `discarded` weight explains; or nothing."""
+    def objections(self, state: State, energy: float, error: float) -> list[str]:
+        """Why `state` cannot be the ground state, beyond what its `error` from chi explains; or nothing."""
         chain, excess = state.chain, energy - self.field.energy
         above = f"The state lies {excess:.1e} per site above {self.name}."
-        if separation := self._separation(energy - self.unit * (SLACK + 10 * discarded)):
+        if separation := self._separation(energy - self.unit * SLACK - error):
             return [separation]
-        if excess > LOCKED * self.unit and self.field.is_metal and discarded < inf:
+        if excess > LOCKED * self.unit and self.field.is_metal and error < inf:
             loss = self.field.locking(self.field.wire_numbers(state))
             if loss > max(LOCKED * self.unit, excess / 3):
                 return [
                     f"{above} The Fermi momenta of this metal have locked to a cell that does not fit them, "
                     f"which costs about {loss:.1e}. Try others with Cylinder(rings=...), and a larger chi."
                 ]
-        if excess > self.unit * (SLACK + WORST_ERROR * discarded):
+        if excess > self.unit * SLACK + WORST_CASE * error:
             stuck = "The run is stuck in a local minimum. Try another `seed`, `initial` or basis."
-            return [f"{above} {stuck if chain.finite else misfit(chain)}"]
+            return [f"{above} {stuck if chain.finite else MISFIT}"]
         return []
 
     def _separation(self, energy: float) -> str:
@@ -59,10 +58,15 @@ class Bounds:
             "the cell. Solve each phase at its own filling, or use a finite cylinder."
         )
 
-    def remarks(self, energy: float) -> Iterator[str]:
-        """How far a state that has converged is from the bound, where that is clear."""
-        if (excess := energy - self.field.energy) > 1e-4 * self.unit:
-            if self.field.terms.quadratic:
+    def doubts(self, state: State, energy: float, error: float) -> Iterator[str]:
+        """How a state that has converged falls short of mean-field theory, where that is clear."""
+        field, excess = self.field, energy - self.field.energy
+        if field.is_metal and not (field.is_strong or field.paired):
+            loss = field.locking(field.wire_numbers(state))
+            if loss > max(error, VISIBLE * self.unit):
+                yield f"The Fermi momenta have locked to the cell, which costs about {loss:.0e}."
+        if excess > VISIBLE * self.unit:
+            if field.terms.quadratic:
                 yield f"H is quadratic, and its exact energy per site is lower by {excess:.1e}."
             else:
                 yield f"Raise chi: even the Hartree-Fock energy per site is lower by {excess:.1e}."

@@ -10,11 +10,11 @@ from ...errors import ModelError
 from ...geometry.chain import Chain, reduced, state_charges
 from ..request.task import Task
 from ..states.state import State
-from .lineup import Start
+from .starts import Start
 
 
-class ProductLineup:
-    """Like `Lineup`. All sectors of the user's cell enter at once, and if that is open those of twice it."""
+class ProductStarts:
+    """Like `Starts`. All sectors of the user's cell enter at once, and if that is open those of twice it."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
@@ -27,8 +27,11 @@ class ProductLineup:
             raise ModelError("No state of this cell has the charges asked for. Change them, or give `rings`.")
         return starts
 
-    def neighbours(self, leader: Start, energy: float, steady: bool) -> list[Start]:
+    def neighbours(self, left: list[Start], energy: float = np.inf, steady: bool = True) -> list[Start]:
         return []
+
+    def annealing(self, start: Start) -> tuple[float, ...]:
+        return ()
 
     def state(self, start: Start, chi: int) -> State:
         return State.product(replace(self.task.mpo.chain, rings=start.rings), start.numbers)

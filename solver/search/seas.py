@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from itertools import permutations
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,10 @@ class Seas:
     def __init__(self, field: MeanField) -> None:
         self.field, self.chain, self.bands = field, field.chain, field.bands
         self._charges = np.array([self.chain.sites[wire.sites[0]].charge for wire in self.bands.wires])
+        sites = [wire.sites for wire in self.bands.wires]
+        #: The wire of each level, if they are listed wire by wire, and of each site.
+        self._wire_of_level = np.arange(len(sites)).repeat([len(each) for each in sites])
+        self._homes = self._wire_of_level[np.argsort(np.concatenate(sites))]
         self._steps = cache(self._wire_steps)
 
     def by_sector(self, split: Mapping[Group, int], copies: int) -> Iterator[Sea]:
@@ -65,19 +69,59 @@ class Seas:
             share % (copies * len(wire.sites)) for share, wire in zip(shares, self.bands.wires, strict=True)
         )
 
+    def determinants(
+        self, numbers: Mapping[Group, float]
+    ) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+        """On a finite cylinder: the charges and the filled levels of every determinant, lowest first."""
+        levels = np.concatenate([wire.levels.ravel() for wire in self.bands.wires])
+        above, lowest = dict[int, int](), []
+        for group, number in numbers.items():
+            own = np.flatnonzero(np.isin(self._wire_of_level, self.bands.within(group)))
+            own = own[np.argsort(levels[own], kind="stable")].tolist()
+            above |= dict(pairwise(own))
+            lowest += own[: round(number)]
+        queue, seen = [(0.0, tuple(sorted(lowest)))], set[tuple]()
+        while queue:
+            cost, filled = heapq.heappop(queue)
+            total = self._charges[self._wire_of_level[list(filled)]].sum(axis=0)
+            yield tuple(reduced(total, np.array(self.chain.moduli)).tolist()), filled
+            for level in (each for each in filled if above.get(each, each) not in filled):
+                if (raised := tuple(sorted({*filled, above[level]} - {level}))) not in seen:
+                    seen.add(raised)
+                    heapq.heappush(queue, (cost + levels[above[level]] - levels[level], raised))
+
+    def determinant(self, filled: tuple[int, ...], chi: int) -> State:
+        """One of those, cut to `chi` states on a bond."""
+        is_filled = np.isin(np.arange(len(self._homes)), filled)
+        chosen = (
+            tuple(np.flatnonzero(is_filled[self._wire_of_level == i])) for i in range(len(self._charges))
+        )
+        steps = [self._steps(index, len(own), 1, True, own) for index, own in enumerate(chosen)]
+        return slater_state(self.chain, self._homes, steps, chi)
+
     def state(self, shares: tuple[int, ...], copies: int, chi: int) -> State:
         """The sea with these shares, cut to `chi` states on a bond."""
-        homes = np.empty(len(self.chain.sites), int)
-        for index, wire in enumerate(self.bands.wires):
-            homes[wire.sites] = index
         steps = [self._steps(index, share, copies, chi > 1) for index, share in enumerate(shares)]
-        return slater_state(
-            replace(self.chain, rings=copies * self.chain.rings), np.tile(homes, copies), steps, chi
-        )
+        chain = replace(self.chain, rings=copies * self.chain.rings)
+        return slater_state(chain, np.tile(self._homes, copies), steps, chi)
 
-    def _wire_steps(self, index: int, share: int, copies: int, entangled: bool) -> list[Step]:
+    def shuffled(self, shares: list[int], copies: int, way: str, rng: np.random.Generator) -> np.ndarray:
+        """Occupations with the charges of that sea: "even" along the cylinder, "crowded" or "random"."""
+        kinds = np.unique(self._charges, axis=0, return_inverse=True)[1].ravel()
+        kind_of_site, pattern = np.tile(kinds[self._homes], copies), list[int]()
+        for kind, count in enumerate(np.bincount(kinds, shares).astype(int)):
+            sites = np.flatnonzero(kind_of_site == kind)
+            if way == "even":
+                pattern += map(rng.choice, np.array_split(sites, count) if count else ())
+            else:
+                pattern += (sites if way == "crowded" else rng.permutation(sites))[:count].tolist()
+        return np.isin(np.arange(len(kind_of_site)), pattern).astype(int)
+
+    def _wire_steps(
+        self, index: int, share: int, copies: int, entangled: bool, filled: tuple = ()
+    ) -> list[Step]:
         wires, rings = self.bands.wires, self.chain.rings
         margin = 0 if self.chain.finite else max(2, MARGIN_RINGS // (copies * rings))
         # A few modes for each site that the wire has in a ring, and more if it has few rivals for the states.
         modes = min(16, max(4, 4 * len(wires[index].sites) // rings, 10 // len(wires)))
-        return wire_steps(wires[index], share, copies, margin, modes if entangled else 0)
+        return wire_steps(wires[index], share, copies, margin, modes if entangled else 0, filled)

@@ -38,10 +38,10 @@ class Step(NamedTuple):
         return self.rotation.shape[1] - len(self.occupations)
 
 
-def wire_steps(wire: Wire, share: int, copies: int, margin: int, most: int) -> list[Step]:
+def wire_steps(wire: Wire, share: int, copies: int, margin: int, most: int, filled: tuple) -> list[Step]:
     """The steps, from right to left, of `copies` cells with `share` particles and at most `most` modes.
 
-    On an infinite cylinder `margin` such stretches lie on each side.
+    On an infinite cylinder `margin` such stretches lie on each side. A finite one may name `filled` levels.
     """
     size = copies * len(wire.sites)
     occupied = np.diff(np.arange(size + 1) * share // size)
@@ -49,7 +49,7 @@ def wire_steps(wire: Wire, share: int, copies: int, margin: int, most: int) -> l
     least, best = np.inf, [Step(np.ones((1, each)), np.zeros(0)) for each in occupied[::-1]]
     for pinning in PINNINGS if 0 < share < size and most else ():
         potential = np.tile(-pinning * np.ptp(wire.levels) * occupied, 2 * margin + 1)
-        for misfit, steps in _cells(_projector(wire, share, copies, potential), size, most):
+        for misfit, steps in _cells(_projector(wire, share, copies, potential, filled), size, most):
             if sum(step.full for step in steps) == share and misfit < least:
                 least, best = misfit, steps
             if least < MISFIT:
@@ -74,7 +74,7 @@ def _cells(projector: np.ndarray, size: int, most: int) -> Iterator[tuple[float,
             yield misfit, [steps[0]._replace(rotation=rotation), *steps[1:]]
 
 
-def _projector(wire: Wire, share: int, copies: int, potential: np.ndarray) -> np.ndarray:
+def _projector(wire: Wire, share: int, copies: int, potential: np.ndarray, filled: tuple) -> np.ndarray:
     """Σ φ φ† over the filled states of an open chain with this potential."""
     stretches = len(potential) // (copies * len(wire.sites))
     matrix, count = wire.matrix(stretches * copies, periodic=False), stretches * share
@@ -86,7 +86,8 @@ def _projector(wire: Wire, share: int, copies: int, potential: np.ndarray) -> np
         below, above = wire.levels[:, share // copies - 1].max(), wire.levels[:, share // copies].min()
         if above - below > CLEAR_GAP * np.ptp(wire.levels):
             count = int(np.searchsorted(levels, (below + above) / 2))
-    return vectors[:, :count] @ vectors[:, :count].conj().T
+    chosen = vectors[:, list(filled) or slice(count)]
+    return chosen @ chosen.conj().T
 
 
 def _step(

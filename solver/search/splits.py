@@ -4,6 +4,8 @@ The bands suggest a split, but interactions can move it far. All numbers are for
 """
 
 from collections.abc import Iterator
+from functools import partial
+from heapq import nsmallest
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -12,6 +14,7 @@ from ..frames.spin import TotalSpin
 from ..request.filling import species_numbers
 from .bands import Group
 from .mean_field import MeanField
+from .tuning import MOST_MOVES
 
 Split = dict[Group, int]
 
@@ -24,9 +27,9 @@ class Splits:
         self._pools = [[group for group in field.species if group[0] in pool] for pool in field.pools]
         pairs = [pair for pool in self._pools for pair in combinations(pool, 2)]
         #: The pairs of species that may trade particles. Without interactions the bands are right.
-        self._traders = [] if field.terms.quadratic and not excited else pairs
+        self._pairs = [] if field.terms.quadratic and not excited else pairs
         # The next level may be another member of the same multiplet.
-        self._spins = [pair for pair in self._traders if field.terms.rotates(*pair) and not excited]
+        self._spins = [pair for pair in self._pairs if field.terms.rotates(*pair) and not excited]
         downs = dict(spin.doublets if spin else ())
         #: The species that `spin` rotates into each other, up first, if they share their particles.
         self._flips = [
@@ -35,7 +38,7 @@ class Splits:
             if {downs.get(orbital) for orbital in up} == set(down)
         ]
         if spin:
-            self._traders = [pair for pair in self._traders if {*pair} not in map(set, self._flips)]
+            self._pairs = [pair for pair in self._pairs if {*pair} not in map(set, self._flips)]
             self._spins = []
 
     def suggested(self, copies: int) -> Split:
@@ -78,29 +81,36 @@ class Splits:
         suggested = self.suggested(1)
         yield suggested
         groups = self.field.species
-        for numbers in (
-            product(*(range(self._room(group, 1) + 1) for group in groups)) if self._traders else ()
-        ):
+        for numbers in product(*(range(self._room(group, 1) + 1) for group in groups)) if self._pairs else ():
             split = suggested | dict(zip(groups, numbers, strict=True))
             fits = not any(sum(split[group] - suggested[group] for group in pool) for pool in self._pools)
             if fits and all(split[first] - split[second] in (0, 1) for first, second in self._spins):
                 yield self._spun(split, 1)
 
-    def near(self, split: Split, copies: int, energy: float) -> Iterator[Split]:
-        """The splits in which one species has given particles to another. `split` has reached `energy`."""
-        own = self._sea_energy(split, copies)
-        for pair in self._traders:
-            # Stoner's criterion is too eager, which suits. For spins it takes better evidence, as the even
-            # split holds a ferromagnet too; only there a bond needs ever more states for it.
-            are_spins = pair in self._spins
-            bar = (3 * energy + own) / 4 if are_spins else own
-            for giver, taker in [pair[::-1]] if are_spins else permutations(pair):
-                most = min(split[giver], self._room(taker, copies) - split[taker])
-                steps = [] if are_spins else [1, *(step for step in (4, 16, 64) if 4 * step <= most)]
-                for moved in [*steps, most] if most else ():
-                    other = split | {giver: split[giver] - moved, taker: split[taker] + moved}
-                    if moved in steps or self._sea_energy(other, copies) < bar:
-                        yield self._spun(other, copies)
+    def near(self, split: Split, copies: int, energy: float) -> list[Split]:
+        """The cheapest moves from `split`, which has reached `energy`, and where mean-field theory ends up.
+
+        Stoner's criterion is too eager, which suits. For spins it takes better evidence, as the even split
+        holds a ferromagnet too; only there a bond needs ever more states for it.
+        """
+        cost, lowest = partial(self._sea_energy, copies=copies), split
+        while cost(lower := min(self._moves(lowest, copies), key=cost, default=lowest)) < cost(lowest):
+            lowest = lower
+        found = [*nsmallest(MOST_MOVES, self._moves(split, copies), key=cost), lowest]
+        for up, down in self._spins:
+            most = min(split[down], self._room(up, copies) - split[up])
+            polarised = split | {down: split[down] - most, up: split[up] + most}
+            found += [polarised] * (cost(polarised) < (3 * energy + cost(split)) / 4)
+        return [self._spun(other, copies) for other in found if other != split]
+
+    def _moves(self, split: Split, copies: int) -> Iterator[Split]:
+        """One species gives another one particle, or all that it can, or some between. Spins give none."""
+        for giver, taker in (
+            each for pair in self._pairs if pair not in self._spins for each in permutations(pair)
+        ):
+            most = min(split[giver], self._room(taker, copies) - split[taker])
+            for moved in {1, most, *(step for step in (4, 16, 64) if 4 * step <= most)} if most else ():
+                yield split | {giver: split[giver] - moved, taker: split[taker] + moved}
 
     def _room(self, group: Group, copies: int) -> int:
         return copies * self.chain.rings * self.chain.Ly * len(group)

@@ -5,30 +5,36 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import entr
 
-from ..engine.canonical import entropy
+from ..engine.canonical import SchmidtForm, entropy
 from .state import State
 
 #: The error of the energy is about this many couplings for each weight in the last quarter of a full bond.
 COST_OF_TAIL = 2
 #: It is hardly ever more than this many for the largest weight that a sweep discards.
-COST_OF_DISCARDED = 1000
+COST_OF_DISCARDED = 1e4
+#: The true error may be this many times the estimate.
+WORST_CASE = 5
 #: An error below the first of these many couplings is rounding. Below the second, the basis does not matter.
-ROUNDING, HARMLESS = 1e-13, 3e-5
+ROUNDING, HARMLESS = 1e-11, 3e-5
 #: Entropies, in nats, by which one basis must exceed the other: across a ring, and in the occupations of
 #: its momenta. They separate Hubbard and t-V rings and cylinders that were solved in both.
 PLAIN_EXCESS, PLAIN_SMEARING = 1.3, 2.5
 
 
-def chi_error(state: State, chi: int, discarded: float, unit: float) -> float:
-    """Roughly how far the energy per site lies above that at infinite chi, for couplings of the size `unit`.
+def chi_error(form: SchmidtForm, chi: int, discarded: float, sites: int) -> float:
+    """Roughly how many couplings a state lies above that at infinite chi, for each of its lattice `sites`.
 
-    What a bond lacks is about as much as its last states hold. That is a better guide than the weight
-    `discarded`, which is only that of the few new states that a sweep has tried.
+    What a bond lacks is about as much as its last states hold, or its last multiplets. That is a better guide
+    than the weight `discarded`, which is only that of the few new states that a sweep has tried.
     """
-    kept = max(1, 3 * chi // 4)
-    tail = sum((np.sort(values)[:-kept] ** 2).sum() for values in state.schmidt_values) or discarded
-    error = min(COST_OF_TAIL * tail / (state.chain.rings * state.chain.Ly), COST_OF_DISCARDED * discarded)
-    return float(unit * error) if error > ROUNDING else 0.0
+    tail = 0.0
+    for tensor, values in zip(*form, strict=True):
+        members = (tensor.left.spins + 1).repeat(tensor.left.dims)
+        order = np.argsort(-(values**2) / members)
+        is_last = members[order].cumsum() > min(3 * chi // 4, chi - members.max())
+        tail += (values[order][1:] ** 2) @ is_last[1:]
+    error = min(COST_OF_TAIL * (tail or discarded) / sites, COST_OF_DISCARDED * discarded)
+    return float(error) if error > ROUNDING else 0.0
 
 
 def on_the_basis(state: State, error: float) -> Iterator[str]:

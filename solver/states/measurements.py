@@ -12,8 +12,7 @@ from ...language.terms import rings_of
 from ...observable import compile_observable
 from ..contractions.expectation import expectations
 from ..inputs import whole_number
-from ..mps import MPS
-from ..tensors.tensor import Tensor
+from ..mps import MPS, occupations
 from ..tensors.workspace import workspace
 
 
@@ -46,16 +45,12 @@ def correlations(state: MPS, first: object, second: object, distances: Iterable[
     return real_if_close([values[step] if step in values else expect(state, product(step)) for step in steps])
 
 
-def occupations(state: MPS, basis: str) -> np.ndarray:
+def occupations_in(state: MPS, basis: str) -> np.ndarray:
     """⟨n⟩ of the orbitals of `basis`, which need not be that of the state, as (rings, Ly, orbitals)."""
     chain, Ly = state.chain, state.chain.Ly
-    out = np.empty((chain.rings, Ly, len(chain.orbitals)))
     if basis == chain.basis:
-        for site, tensor, values in zip(chain.sites, state.tensors, state.schmidt_values, strict=True):
-            weighted = (Tensor.diagonal(tensor.left, values, state.dtype) @ tensor).middle_norms()
-            orbital = chain.orbitals.index(site.orbital)
-            out[site.ring, site.label, orbital] = weighted**2 @ chain.site_types[orbital].numbers
-        return out
+        return occupations(state)
+    out = np.empty((chain.rings, Ly, len(chain.orbitals)))
     for ring, orbital in np.ndindex(chain.rings, len(chain.orbitals)):
         c = Fermion(chain.orbitals[orbital])
         if basis == "real":

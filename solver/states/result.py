@@ -48,7 +48,8 @@ class Result:
 
     `energy` is ⟨H⟩ in `state`: the total on a finite cylinder, and per cell of `rings` rings on an
     infinite one. `energy_per_site` is per lattice site (x, y). `problems` says why a run has not
-    `converged`, and `notes` what the solver decided by itself. `history` is a record array with the fields
+    `converged`, and `notes` what else there is to know. Among those are the `doubts` that remain, and `tips`;
+    the rest say what the solver decided by itself. `history` is a record array with the fields
     of `Sweep`. `sectors` lists those that were compared, lowest first, each with its `charges` and its
     `energy_per_site` at the `chi` where the comparison left it, whether it was clearly `beaten`, and
     whether its cells were `steady` from one to the next, without which its energy may be far too high.
@@ -73,6 +74,12 @@ class Result:
     cells: list[dict[str, Any]] = field(default_factory=list)
     mpo_error: float = 0.0
     chi_error: float | None = None
+    doubts: list[str] = field(default_factory=list)
+    tips: list[str] = field(default_factory=list)
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """A pickle from release 0.2.0 lacks these."""
+        vars(self).update({"doubts": [], "tips": []} | fields)
 
     @property
     def converged(self) -> bool:
@@ -123,7 +130,14 @@ class Result:
         head = (
             f"<Result: {total}energy_per_site={self.energy_per_site:.10g}{error}, {verdict}, {self.state!r}>"
         )
-        return "\n".join([head, *self.problems, *self.notes])
+        return "\n".join([head, *self.problems, *sorted_notes(self)])
+
+
+def sorted_notes(result: Result) -> list[str]:
+    """The notes for a reader: the doubts, the facts in one line, and the tips."""
+    facts = " ".join(note for note in result.notes if note not in result.doubts + result.tips)
+    lines = [*(f"Doubt: {each}" for each in result.doubts), facts, *(f"Tip: {each}" for each in result.tips)]
+    return list(filter(None, lines))
 
 
 _PLAIN_FIELDS = [each.name for each in fields(Result) if each.name not in ("state", "history")]
@@ -148,7 +162,7 @@ def history_of(content: dict[str, Any]) -> np.recarray:
 
 def restore_result(file: "h5py.Group") -> Result:
     """The result that `store_result` stored."""
-    # Earlier files lack these.
-    content = {"cells": [], "mpo_error": 0.0, "chi_error": None} | restore_json(file, "result")
+    content = restore_json(file, "result")
     state, history = State(*storage.restore_state(file)), history_of(content)
-    return Result(state=state, history=history, **{name: content[name] for name in _PLAIN_FIELDS})
+    # Earlier files lack the fields that have defaults.
+    return Result(state=state, history=history, **{n: content[n] for n in _PLAIN_FIELDS if n in content})

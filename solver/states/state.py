@@ -215,15 +215,15 @@ class State(MPS):
 
     def density(self) -> np.ndarray:
         """⟨n(x, y)⟩, with shape (rings, Ly, orbitals)."""
-        from .measurements import occupations
+        from .measurements import occupations_in
 
-        return occupations(self, "real")
+        return occupations_in(self, "real")
 
     def momentum_occupations(self) -> np.ndarray:
         """⟨n(x, k)⟩ for k = 0 … Ly-1, with shape (rings, Ly, orbitals)."""
-        from .measurements import occupations
+        from .measurements import occupations_in
 
-        return occupations(self, "mixed")
+        return occupations_in(self, "mixed")
 
     def correlation_length(self, sector: Mapping[str, int] | None = None) -> float:
         """The longest correlation length of an infinite state, in rings; 0 for a product state.

@@ -43,7 +43,8 @@ def extrapolate(
         with live("Starting", quiet=quiet) as show:
 
             def on_sweep(sweep: "Sweep") -> None:
-                show(sweep_line(sweep), len(done))
+                if sweep.stage != "search":
+                    show(sweep_line(sweep), len(done))
 
             found = solver.extrapolate(
                 mpo,

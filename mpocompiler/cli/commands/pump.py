@@ -46,7 +46,8 @@ def pump(
         with live("Starting", quiet=quiet) as show:
 
             def on_sweep(sweep: "Sweep") -> None:
-                show(f"{len(problems) + 1}/{len(angles)} {sweep_line(sweep)}", len(problems))
+                if sweep.stage != "search":
+                    show(f"{len(problems) + 1}/{len(angles)} {sweep_line(sweep)}", len(problems))
 
             def on_step(twist: float, charge: float, result: "Result") -> None:
                 step = len(problems)

@@ -131,12 +131,15 @@ def _run(mpo: "MPO", checkpoint: Path | None, quiet: bool, arguments: dict[str, 
     with live("Starting (the first run also compiles the kernels)", quiet=quiet) as show:
 
         def on_sweep(sweep: "Sweep") -> None:
-            show(f"{next(numbers):>4} {sweep_line(sweep)}", (sweep.stage, sweep.chi))
+            if sweep.stage != "search":
+                show(f"{next(numbers):>4} {sweep_line(sweep)}", (sweep.stage, sweep.chi))
 
         return solver(mpo, checkpoint=checkpoint, on_sweep=on_sweep, **arguments)
 
 
 def _report(result: "Result", stderr: bool) -> None:
+    from ...solver.states.result import sorted_notes
+
     state, last, finite = result.state, result.history[-1], result.state.chain.finite
     rings, cut = counted(result.rings, "ring"), state.chain.middle
     rows = [
@@ -150,14 +153,14 @@ def _report(result: "Result", stderr: bool) -> None:
         ("energy", f"{result.energy:.10f} {'in all' if finite else 'per cell of'} {rings}"),
         ("charges", assignments(state.charges)),
         ("entropy", f"{state.entropy(cut):.6f} left of ring {cut}"),
-        ("chi", f"{max(state.bond_dims)}, discarding a weight of {last.truncation:.1e}"),
+        ("chi", f"{min(max(state.bond_dims), last.chi)}, discarding a weight of {last.truncation:.1e}"),
         ("sweeps", f"{len(result.history)} in this sector, taking {result.history.seconds.sum():.1f} s"),
         ("converged", "yes" if result.converged else "NO"),
     ]
     if result.mpo_error:
         rows.insert(2, ("error of the MPO", f"at most {result.mpo_error:.1e} per site"))
     say_table((), rows, stderr=stderr)
-    for remark in result.notes:
+    for remark in sorted_notes(result):
         say(f"\n{remark}", stderr=stderr)
     if result.cells[1:]:
         say("\nThe best start in each cell:", stderr=stderr)

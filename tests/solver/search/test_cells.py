@@ -17,7 +17,7 @@ from mpocompiler.exchange.monomials import monomials
 from mpocompiler.solver.course import Solve
 from mpocompiler.solver.request.period import shortest_cell
 from mpocompiler.solver.request.task import Request
-from mpocompiler.solver.search.lineup import Lineup
+from mpocompiler.solver.search.starts import Starts
 
 
 @pytest.mark.slow
@@ -25,7 +25,7 @@ from mpocompiler.solver.search.lineup import Lineup
     ("model", "Ly", "params", "filling", "chi", "bound"),
     [
         ("triangular_hubbard", 4, {"U": 9}, "1/2", 128, -0.519711),
-        release("square_hubbard", 4, {"U": 8}, "1/4", 128, -0.996785),
+        release("square_hubbard", 4, {"U": 8}, "1/4", 128, -1.0079),
         ("square_tv", 5, {"V": 1}, "2/5", 96, -0.570552),
         release("square_tv", 6, {"V": 1}, "1/3", 128, -0.598716),
         release("square_tv", 4, {"V": 0.5}, "1/4", 96, -0.601192),
@@ -56,9 +56,9 @@ def test_a_longer_cell_is_not_above_one_that_it_contains():
 def test_twice_the_cell_of_the_leader_gets_a_second_try(rings):
     mpo = models.triangular_hubbard().compile(mc.Cylinder(4, rings=rings), {"U": 9})
     task = Request.checked(filling="1/2", chi=128).on(mpo)
-    lineup = Lineup(task, Solve(task, None, None).field, task.cells, stiff=False)
+    lineup = Starts(task, Solve(task, None, None).field, task.cells, stiff=False, frozen=False)
     [leader] = [start for start in lineup.first if start.sector == (1, (4, 2, 2, 0)) and start.kind == "sea"]
-    rough = [start.sector for start in lineup.neighbours(leader, -0.51, True) if start.kind == "rough"]
+    rough = [start.sector for start in lineup.neighbours([leader], -0.51, True) if start.kind == "rough"]
     assert rough == [(2, (8, 4, 4, 0))]  # The sea of one ring is a product state, with nothing to cut away.
 
 

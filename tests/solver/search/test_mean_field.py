@@ -29,7 +29,7 @@ def sea_state(mpo, field, copies, chi):
     state = seas.state(next(seas.by_sector(split, copies)).shares, copies, chi)
     cell, form = Cell.of(mpo, mpo.dtype, copies), (state.tensors, state.schmidt_values)
     snapshot = window_type(state.chain).enter(cell, form)
-    ordinary, energy = Run(cell, Frame(state.chain), snapshot, Options.checked(chi)).measure()
+    ordinary, energy, _ = Run(cell, Frame(state.chain), snapshot, Options.checked(chi)).measure()
     return ordinary(), energy
 
 

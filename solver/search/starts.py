@@ -1,4 +1,4 @@
-"""Who enters the contest: the starts that mean-field theory suggests, and the neighbours of the leader."""
+"""The trial states that mean-field theory suggests, and the neighbours of the best one."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -17,20 +17,15 @@ from . import patterns
 from .mean_field import MeanField
 from .seas import Seas
 from .splits import Split, Splits
-
-#: Seas are tried in cells of up to this many rings, or twice the shortest.
-LONGEST_SEA = 8
-#: Besides the shortest cell and its double, this many enter for fitting the Fermi momenta best.
-FITTING_CELLS = 3
-#: A rough sea keeps this many states. With its symmetries cut away, strong interactions reshape it sooner.
-ROUGH_CHI = 4
+from .tuning import ANNEALING, FITTING_CELLS, LONGEST_SEA, MOST_MOVES, PATTERNS, ROUGH_CHI
 
 
 class Start(NamedTuple):
     """A state on `rings` rings, with these total `charges`.
 
-    The `kind` "sea" or "rough" has `numbers` particles in the wires, and "pattern" on the sites. "repeat" is
-    the state of the leader, whose rings and charges are in `numbers`.
+    The `kind` "sea" or "rough" has `numbers` particles in the wires, and "pattern" on the sites. "excited"
+    lists the filled levels. "shuffled" is a sea rearranged as one of `PATTERNS`, whose index comes first.
+    "repeat" is the best state so far, whose rings and charges are in `numbers`.
     """
 
     rings: int
@@ -43,13 +38,16 @@ class Start(NamedTuple):
         return self.rings, self.charges
 
 
-class Lineup:
-    """The starts for a task that has no `initial`. `cells` are the lengths, in rings, that it may use."""
+class Starts:
+    """The starts for a task that has no `initial`. `cells` are the lengths, in rings, that it may use.
 
-    def __init__(self, task: Task, field: MeanField, cells: list[int], stiff: bool) -> None:
+    H may be `stiff` with penalties, and have numbers `frozen` on blocks of sites.
+    """
+
+    def __init__(self, task: Task, field: MeanField, cells: list[int], stiff: bool, frozen: bool) -> None:
         self.task, self.field, self.chain, self.cells = task, field, field.chain, cells
         self.splits, self.seas = Splits(field, task.spin, bool(task.others)), Seas(field)
-        self._is_gapped = field.is_insulator and not task.others
+        self._frozen, self._is_gapped = frozen, field.is_insulator and not (task.others or frozen)
         self._short = [rings for rings in cells if rings <= max(LONGEST_SEA, 2 * cells[0]) or not task.open]
         # A Fermi sea breaks every constraint, so a pattern stands in for it where that has the same charges.
         self._constrained = stiff and not field.paired and (self.chain.basis == "real" or self.chain.Ly == 1)
@@ -59,12 +57,15 @@ class Lineup:
         """The starts of the first round."""
         if self._is_gapped and (lowest := self._allowed(islice(self._seas(self.cells[0]), 1))):
             return lowest
-        if self.task.is_small:
-            starts = [start for split in self.splits.every() for start in self._seas(self.cells[0], split)]
+        if self.task.is_solvable:
+            splits = list(self.splits.every())
+            splits = splits if self.task.is_small or len(splits) <= 2 * MOST_MOVES else splits[:1]
+            starts = [start for split in splits for start in self._seas(self.cells[0], split)]
         elif self.task.open:
             starts = [*self._seas(self.cells[0]), *self._fitting_seas(), *self._patterns()]
         else:
             starts = [*(start for rings in self.cells for start in self._seas(rings)), *self._patterns()]
+            starts += self._excited()
         if allowed := self._allowed(starts):
             return allowed
         fixed = self.task.fixed
@@ -74,36 +75,61 @@ class Lineup:
             f"No state at this filling has {assignments(fixed)}. Choose from {choices}, or leave it out."
         )
 
-    def neighbours(self, leader: Start, energy: float, steady: bool) -> list[Start]:
-        """The other sectors of the leader's cell, the splits next to its own, and itself in a longer cell."""
-        if self.task.is_small or (self._is_gapped and [leader] == self.first):
+    def neighbours(self, left: list[Start], energy: float = np.inf, steady: bool = True) -> list[Start]:
+        """Other sectors, starts, splits and a longer cell for the best of those `left`, which comes first."""
+        best = left[0]
+        if self.task.is_small or (self._is_gapped and [best] == self.first):
             return []
-        rings, copies = leader.rings, self._copies(leader.rings)
-        split = self.splits.of(leader.charges, copies)
+        rings, copies = best.rings, self._copies(best.rings)
+        split = self.splits.of(best.charges, copies)
         starts = list(self._seas(rings, split))
-        if self.field.is_strong and not self._constrained and not self.task.options.schedule:
-            starts += self._rough_seas(leader, starts)
+        if self._frozen:
+            own, ways = [start for start in starts if start.sector == best.sector], range(1, len(PATTERNS))
+            starts += [one._replace(numbers=(way, *one.numbers[1:])) for one in own for way in ways]
+        elif self.field.is_strong and not (
+            self._constrained or self.task.options.schedule or self.task.is_solvable
+        ):
+            # A sea can fall into a local minimum. With only one try, such bad luck would rule out its sector,
+            # or twice the cell where the order needs that.
+            sectors = {*(each.sector for each in left), (2 * rings, self._times(best.charges, 2))}
+            seas = (
+                sea for sea in [*starts, *self.first] if sea.sector in sectors and self._is_entangled(sea)
+            )
+            starts += [sea._replace(kind="rough") for sea in seas]
         for other in self.splits.near(split, copies, energy):
             # In a cell, a wrong momentum costs far more than it does once in a whole finite cylinder.
             starts += islice(self._seas(rings, other), None if self.chain.finite or self.task.fixed else 1)
         longer = 2 * rings if self.task.open else self.cells[-1]
         if longer > rings and longer in self._short:
-            charges = self._times(leader.charges, longer // rings)
-            # A leader whose cells keep differing asks for a longer cell, but has no state to give it.
-            starts += (
-                [Start(longer, charges, "repeat", (rings, *leader.charges))] if steady else self._seas(longer)
+            repeat = Start(
+                longer, self._times(best.charges, longer // rings), "repeat", (rings, *best.charges)
             )
+            # A state whose cells keep differing asks for a longer cell, but cannot be repeated.
+            starts += [repeat] if steady else self._seas(longer)
         return self._allowed(starts)
 
     def state(self, start: Start, chi: int) -> State:
-        """The sea or the pattern `start`, with up to `chi` states on a bond."""
+        """`start`, with up to `chi` states on a bond."""
         chain, copies = replace(self.chain, rings=start.rings), self._copies(start.rings)
         if start.kind == "pattern":
             return State.product(chain, start.numbers)
-        if self._constrained and not self.task.is_small:
+        if start.kind == "shuffled":
+            way, *shares = start.numbers
+            rng = np.random.default_rng([self.task.options.seed, way])
+            return State.product(chain, self.seas.shuffled(shares, copies, PATTERNS[way][0], rng))
+        if start.kind == "excited":
+            return self.seas.determinant(start.numbers, chi)
+        if self._constrained and not self.task.is_solvable:
             split = self.splits.of(start.charges, copies)
             return State.product(chain, patterns.classical(self.field.terms, split, copies)[1])
         return self.seas.state(start.numbers, copies, min(chi, ROUGH_CHI) if start.kind == "rough" else chi)
+
+    def annealing(self, start: Start) -> tuple[float, ...]:
+        """The strengths of the hopping that frees the frozen numbers of `start`, if H has any."""
+        return ANNEALING[PATTERNS[start.numbers[0]][1] :] if start.kind == "shuffled" else ()
+
+    def _is_entangled(self, start: Start) -> bool:
+        return start.kind == "sea" and self.seas.is_entangled(start.numbers, self._copies(start.rings))
 
     def _copies(self, rings: int) -> int:
         return rings // self.chain.rings
@@ -127,21 +153,18 @@ class Lineup:
         copies = self._copies(rings)
         seas = self.seas.by_sector(split or self.splits.suggested(copies), copies)
         for sea in takewhile(lambda sea: sea.cost <= dearest, seas):
-            yield Start(rings, sea.charges, "sea", sea.shares)
+            kind, numbers = ("shuffled", (0, *sea.shares)) if self._frozen else ("sea", sea.shares)
+            yield Start(rings, sea.charges, kind, numbers)
 
-    def _rough_seas(self, leader: Start, seas: list[Start]) -> list[Start]:
-        """Rough copies of the `seas` in the leader's sector, and of one that has entered in twice its cell.
-
-        Either kind can fall into a local minimum. If the longer cell had only one try, such bad luck would
-        hand the contest to a cell that is too short for the order.
-        """
-        doubled = 2 * leader.rings, self._times(leader.charges, 2)
-        own = [start for start in seas if start.sector == leader.sector]
-        longer = [start for start in self.first if start.sector == doubled and start.kind == "sea"]
-        return [
-            start._replace(kind="rough")
-            for start in [*own, *longer]
-            if self.seas.is_entangled(start.numbers, self._copies(start.rings))
+    def _excited(self) -> list[Start]:
+        """The lowest determinants. No sweep would carry a particle to a localised level far away."""
+        if not self.task.others or self.field.paired:
+            return []
+        count, field = 2 * len(self.task.others) + 2, self.field
+        numbers = self.splits.suggested(1) if self.task.spin else field.pools
+        found = islice(self.seas.determinants(numbers), count * self.chain.K_modulus**2)
+        return self._allowed(Start(self.chain.rings, charges, "excited", own) for charges, own in found)[
+            :count
         ]
 
     def _fitting_seas(self) -> Iterator[Start]:
