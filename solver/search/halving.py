@@ -1,8 +1,8 @@
 """The search over cells and sectors. No update changes either, so several states are optimised side by side.
 
-In each round chi doubles, and at most the lower half of the candidates goes on. Then the neighbours of the
-lowest are taken through the same rounds, until none is new. No round is played twice, so a search that was
-interrupted resumes by starting again.
+In each round chi doubles, and the lower half of the candidates goes on, or more while they are cheap. Then
+the neighbours of the lowest are taken through the same rounds, until none is new. No round is played twice,
+so a search that was interrupted resumes by starting again.
 """
 
 import logging
@@ -59,6 +59,13 @@ def _chis(final: int) -> list[int]:
     if len(steps) == 1:
         return [-(-final // 2), final]
     return steps[1:] if len(steps) > 2 and steps[0] < 24 else steps
+
+
+def _by_claim(ranked: list[Candidate]) -> list[Candidate]:
+    """The best of each cell, then that of each sector from the shortest cell up, and then second starts."""
+    of_cell = {each.start.rings: each for each in ranked[::-1]}.values()
+    of_sector = {each.start.sector: each for each in ranked[::-1]}.values()
+    return sorted(ranked, key=lambda each: (each not in of_sector, (each not in of_cell) * each.start.rings))
 
 
 class Search:
@@ -124,10 +131,14 @@ class Search:
         best, judged = ranked[0], [each for each in ranked if each.turn == turn]
         if not (turn or self.task.mpo.chain.finite):
             return ranked  # A cell that has only just begun to grow does not show where it will end.
+        # Those of the next round may together cost about as much as the winner will.
+        affordable = (self.task.options.chi / self.chis[min(turn + 1, len(self.chis) - 1)]) ** 2
+        if self.task.open and self.chis[turn] < self.chis[-1]:
+            judged = _by_claim(judged)
         for place, each in enumerate(judged):
             may_pass = scores[each] - self._hope(each, best, turn) <= scores[best] + self.tie
             each.beaten = not may_pass or bool(turn and each is not best and self._agree(best, each, turn))
-            if each.beaten or place >= max(tuning.FEWEST_KEPT, len(judged) / 2):
+            if each.beaten or place >= max(tuning.FEWEST_KEPT, len(judged) / 2, affordable):
                 ranked.remove(each)
                 each.run = None
                 self._report(each, "out")
@@ -136,8 +147,8 @@ class Search:
     def _hope(self, candidate: Candidate, best: Candidate, turn: int) -> float:
         """By how much `candidate` may yet gain on `best`."""
         own, other = candidate.rounds[turn], best.rounds[turn]
-        # A run can lag behind another in its cell by a round. A finite one can rest for longer still.
-        lag = own.gain * (candidate.start.rings == best.start.rings)
+        # A run can lag by a round, unless a longer cell should have helped it. A finite one can rest longer.
+        lag = own.gain * (candidate.start.rings <= best.start.rings)
         lag += other.gain * self.task.mpo.chain.finite
         return tuning.UNSHARED_ERROR * own.error + max(lag, 2 * (own.gain - other.gain))
 
