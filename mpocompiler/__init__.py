@@ -1,8 +1,8 @@
-"""Compile fermion Hamiltonians on cylinders to matrix product operators.
+"""Compile Hamiltonians on cylinders to matrix product operators.
 
-Write a `Hamiltonian` in terms of `Fermion`s at the coordinates `x` (along the cylinder) and `y` (around it),
-and compile it for a `Cylinder`. `solver` finds the ground state of the `MPO`, and `plots` shows it. `models`
-holds ready-made Hamiltonians.
+Write a `Hamiltonian` in terms of `Fermion`s, `Boson`s and `LocalSpin`s at the coordinates `x` (along the
+cylinder) and `y` (around it), and compile it for a `Cylinder`. `solver` finds the ground state of the `MPO`,
+and `plots` shows it. `models` holds ready-made Hamiltonians.
 """
 
 from importlib import import_module
@@ -22,8 +22,9 @@ if TYPE_CHECKING:
     from .geometry.chain import Chain, Site
     from .geometry.cylinder import Cylinder
     from .hamiltonian import Hamiltonian
-    from .language.algebra import Expression, Fermion
-    from .language.spin import Spin
+    from .language.algebra import Expression
+    from .language.particles import Boson, Fermion
+    from .language.spin import LocalSpin, Spin
     from .language.summation import Sum
     from .language.terms import x, y
     from .machine import Machine
@@ -37,6 +38,7 @@ __all__ = [
     "MPO",
     "SITE_OPERATORS",
     "Bands",
+    "Boson",
     "Chain",
     "Cylinder",
     "Diagram",
@@ -44,6 +46,7 @@ __all__ = [
     "Expression",
     "Fermion",
     "Hamiltonian",
+    "LocalSpin",
     "Machine",
     "MixedHamiltonian",
     "ModelError",
@@ -62,13 +65,15 @@ _HOMES = {
     "MPO": "mpo",
     "SITE_OPERATORS": "symbolic.matrix",
     "Bands": "bands.structure",
+    "Boson": "language.particles",
     "Chain": "geometry.chain",
     "Cylinder": "geometry.cylinder",
     "Diagram": "drawing.diagram",
     "Explorer": "drawing.explorer.page",
     "Expression": "language.algebra",
-    "Fermion": "language.algebra",
+    "Fermion": "language.particles",
     "Hamiltonian": "hamiltonian",
+    "LocalSpin": "language.spin",
     "Machine": "machine",
     "MixedHamiltonian": "symbolic.equation",
     "ModelError": "errors",

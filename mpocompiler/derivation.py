@@ -9,7 +9,6 @@ import sympy as sp
 from .formula import Formula
 from .geometry.chain import Chain
 from .geometry.cylinder import Cylinder
-from .language.parameters import substitute, substitute_in_sums
 from .passes.layout import lay_out
 from .passes.minimize import minimize
 from .passes.network import Network
@@ -52,13 +51,12 @@ def derive(
     kind: type[_Machine],
     H: Formula,
     cylinder: Cylinder,
-    basis: str,
+    basis: str | None,
     params: Mapping[str, sp.Expr],
     tol: float | None,
 ) -> _Machine:
     """The machine before any pass, as a `kind`, with exact values for all parameters or for none."""
-    products, sums = substitute(H.expr.products, params), substitute_in_sums(H.expr.sums, params)
-    network = lay_out(products, sums, H.orbitals, cylinder, basis, tol)
+    network = lay_out(H, params, cylinder, basis, tol)
     return kind(H, cylinder, network, params, tol=tol if network.error else None)
 
 

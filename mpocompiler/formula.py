@@ -6,27 +6,37 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from .errors import ModelError
+from .geometry.orbitals import Exclude, ordered_orbitals, with_exclusions
+from .geometry.site_type import SiteType
 from .language import notation
-from .language.algebra import Expression, Fermion, lifted, require_summed
+from .language.algebra import Expression, Orbital, kind_of, lifted, require_summed
+from .language.kinds import Kind
 from .language.limits import MAX_RANGE, check_term
 from .language.notation import monomial_text
 from .language.parameters import Params, free_parameters, parse_params, substitute
+from .language.particles import Fermion
 from .language.precision import evaluate
 from .language.summation import check_series
-from .language.terms import Term, canonical, merge, x, y
-from .phrases import did_you_mean
+from .language.terms import Term, canonical, fermions_in, merge, x, y
 
 
 class Formula:
     """The terms, orbitals and parameters of H: all that a machine needs. `Hamiltonian` documents them."""
 
     def __init__(
-        self, expr: Expression, orbitals: Iterable[Fermion | str] | None, defaults: Params | None
+        self,
+        expr: Expression,
+        orbitals: Iterable[Orbital | str] | None,
+        defaults: Params | None,
+        exclude: Exclude,
     ) -> None:
         self.expr = lifted(expr)
         require_summed(self.expr)
-        self.fermions = _order_orbitals(self.expr, orbitals)
-        self.orbitals = tuple(self.fermions)
+        self.operators, self.exclude, self._site_types = with_exclusions(
+            ordered_orbitals(self.expr, orbitals), exclude
+        )
+        self.orbitals = tuple(self.operators)
+        self.fermions = {name: each for name, each in self.operators.items() if isinstance(each, Fermion)}
         for product in self.expr.products:
             _check_product(product)
         for series in self.expr.sums:
@@ -37,6 +47,15 @@ class Formula:
             _check_conjugate_partners(self.terms)
         self.parameters = free_parameters(self.expr.products, self.expr.sums)
         self.defaults = parse_params(self.parameters, defaults)
+
+    @property
+    def _kinds(self) -> dict[str, Kind]:
+        return {name: kind_of(each) for name, each in self.operators.items()}
+
+    @property
+    def _types_by_orbital(self) -> dict[str, SiteType]:
+        sites = (site for site in self._site_types for _ in site.kinds)
+        return dict(zip(self.orbitals, sites, strict=True))
 
     def parameter_values(self, params: Params | None = None) -> dict[str, sp.Expr]:
         """The exact value of every parameter by name, from `params` or else from `defaults`."""
@@ -69,35 +88,10 @@ class Formula:
         return f"$H = {' + '.join(parts) or 0}$"
 
 
-def _order_orbitals(expr: Expression, orbitals: Iterable[Fermion | str] | None) -> dict[str, Fermion]:
-    listed = [orbitals] if isinstance(orbitals, str | Fermion) else list(() if orbitals is None else orbitals)
-    fermions: dict[str, Fermion] = {}
-    for fermion in (*expr.fermions, *(each for each in listed if isinstance(each, Fermion))):
-        if fermions.setdefault(fermion.name, fermion) is not fermion:
-            raise ModelError(
-                f"Two different orbitals are both named {fermion.name!r}. Give each its own name, or use one "
-                "Fermion throughout; those of an existing Hamiltonian are in `H.fermions`."
-            )
-    terms = [*expr.products, *(series.term for series in expr.sums)]
-    used = sorted({*fermions, *(operator.orbital for term in terms for operator in term.operators)})
-    names = (
-        used if orbitals is None else [each.name if isinstance(each, Fermion) else each for each in listed]
-    )
-    for name in used:
-        if name not in names:
-            hint = did_you_mean(name, (str(other) for other in names if other not in used))
-            raise ModelError(f"The orbital {name!r} is missing from orbitals={names}.{hint} List them all.")
-    if len(set(names)) < len(names):
-        raise ModelError(f"orbitals={names} repeats a name. List each orbital once.")
-    if not names:
-        raise ModelError("H has no orbitals. Write it with a Fermion, or name one in `orbitals`.")
-    return {name: fermions.get(name) or Fermion(name) for name in names}
-
-
 def _check_product(term: Term, is_summed: bool = False) -> None:
     check_term(term)
     problem = None
-    if len(term.operators) % 2:
+    if fermions_in(term.operators) % 2:
         problem = "has an odd number of fermion operators. Every term of H needs an even number."
     elif term.x is None and not is_summed and term.span > MAX_RANGE:
         problem = f"has a range of {term.span} rings. Keep the range within {MAX_RANGE}."

@@ -11,7 +11,9 @@ import sympy as sp
 from .derivation import Derivation, apply_pass, rederive
 from .errors import ModelError
 from .formula import Formula
-from .geometry.conserving import Conserve, conserving
+from .geometry.chain import has_only_fermions
+from .geometry.conserving import Conserve, conserving, moduli_in
+from .geometry.symmetries import with_symmetries
 from .language.notation import values_text
 from .language.parameters import Params, parse_params
 from .language.terms import Monomial
@@ -91,7 +93,11 @@ class Machine(Derivation, Generic[_Hamiltonian]):
     def to_mpo(self, *, conserve: Conserve = None) -> MPO:
         """The MPO with one index for each state. `conserve` is that of `Hamiltonian.compile`."""
         self._require_bound("to_mpo")
-        mpo = emit(self.network, str(self.hamiltonian.expr), values_text(self.params))
+        network, chain = self.network, self.chain
+        if conserve is not None and moduli_in(conserve).get("Sz", 1) != 1 and has_only_fermions(chain):
+            monomials = (strand.operators for strand in network.strands)
+            network = replace(network, chain=with_symmetries(chain, monomials, chain.K_modulus, Sz=True))
+        mpo = emit(network, str(self.hamiltonian.expr), values_text(self.params))
         is_open = not self.cylinder.finite and self.cylinder.rings is None
         mpo = replace(mpo, open_cell=is_open, summands=summands(self.hamiltonian.expr))
         return mpo if conserve is None else with_charges_of(conserving(mpo.chain, conserve), mpo)
@@ -247,7 +253,8 @@ class Machine(Derivation, Generic[_Hamiltonian]):
 @reported("Compiling: finish")
 def finish(minimal: Machine, conserve: Conserve, tol: object) -> MPO:
     """The MPO of a minimal machine, compressed with what a fit has left of `tol`."""
-    mpo = minimal.to_mpo()
+    names_Sz = conserve is not None and moduli_in(conserve).get("Sz", 1) != 1
+    mpo = minimal.to_mpo(conserve={"Sz": True} if names_Sz else None)
     # A fit is nearly as small as can be, and a few more states are not worth its plain structure.
     is_far = any(each.dx > 1 for strand in minimal.network.strands for each in strand.operators)
     if tol is not None and (is_far or not mpo.error) and (left := parse_tolerance(tol) - mpo.error) > 0:

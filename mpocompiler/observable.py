@@ -9,14 +9,16 @@ from math import lcm
 import sympy as sp
 
 from .errors import ModelError
-from .geometry.chain import Chain, find_orbital
+from .geometry.chain import Chain, find_orbital, kinds_by_orbital
+from .geometry.edges import within
 from .geometry.period import check_ring_closes, find_period
-from .geometry.site_type import FERMION
 from .language.algebra import as_expression
+from .language.kinds import Kind
 from .language.limits import check_size, check_term
 from .language.notation import monomial_text
 from .language.parameters import free_parameters, substitute
 from .language.precision import noise_of, precisely
+from .language.spin import orbital_of
 from .language.terms import Monomial, Term, canonical, rings_of, x, y
 from .mpo import MPO
 from .passes.build import build
@@ -75,7 +77,8 @@ class Field:
                     "it with x and y, as in c.n(x, y)."
                 )
         check_ring_closes(products, chain.Ly)
-        self.chain, self._products = chain, products
+        self.chain, self._given = chain, products
+        self._products = within(products, chain.Ly, chain.rings, False) if chain.finite else products
         self.rings = chain.rings if chain.finite else lcm(chain.rings, find_period(products, x))
         touched = [ring for term in self._terms(0) for ring in rings_of([term]) or [0]] or [0]
         self._first, self.span = min(touched), max(touched) - min(touched) + 1
@@ -83,7 +86,7 @@ class Field:
     @property
     def size(self) -> float:
         """The largest coefficient, without its dependence on x and y."""
-        factors = (term.coefficient.as_independent(x, y, as_Add=False)[0] for term in self._products)
+        factors = (term.coefficient.as_independent(x, y, as_Add=False)[0] for term in self._given)
         return max((abs(complex(factor)) for factor in factors), default=0.0)
 
     @precisely
@@ -138,11 +141,17 @@ def _check(term: Term, chain: Chain) -> None:
         names = ", ".join(map(str, symbols))
         raise ModelError(f"The coefficient of {monomial_text(term)} contains {names}. Put in numbers.")
     for operator in term.operators:
-        if (kind := chain.site_types[find_orbital(chain, operator.orbital)]) != FERMION:
-            raise ModelError(
-                f"{monomial_text(term)} takes {operator.orbital} for a fermion, but it is a {kind.name} "
-                "site. Measure its occupation in the basis of the state, as `density` does in the real one."
-            )
+        require_orbital(chain, operator.orbital, operator.kind)
+
+
+def require_orbital(chain: Chain, name: str, kind: Kind) -> None:
+    """Raise ModelError unless `chain` has an orbital of this name and kind. A boson may have any n_max."""
+    find_orbital(chain, name)
+    if (own := kinds_by_orbital(chain)[name]) != kind and not own.name == kind.name == "Boson":
+        raise ModelError(
+            f"The operator is written with {orbital_of(name, kind)!r}, but the model has "
+            f"{orbital_of(name, own)!r}. Use that, or take it from `H.operators`."
+        )
 
 
 def _check_fixed(term: Term, chain: Chain) -> None:
@@ -163,14 +172,14 @@ def _charge(operators: Monomial, chain: Chain) -> Charge:
     """What the operators add to the particle numbers and the parity, with 0 for K."""
     charge_of = dict(zip(chain.orbitals, chain.orbital_charges, strict=True))
     changes = (
-        (sum(each.created * charge_of[each.orbital][index] for each in operators), modulus)
+        (sum(each.created * each.kind.step * charge_of[each.orbital][index] for each in operators), modulus)
         for index, modulus in enumerate(chain.moduli)
     )
     return tuple(change % modulus if modulus else change for change, modulus in changes)
 
 
 def _strands(terms: Sequence[Term], window: Chain) -> tuple[list[Strand], Grid]:
-    check_size(terms, window.Ly, window.rings, len(window.orbitals), window.basis)
+    check_size(terms, window.Ly, window.rings, len(window.site_types), window.basis)
     grid = Grid(window.Ly, window.rings, True, window.basis, noise_of(term.coefficient for term in terms))
     return make_strands(terms, grid.couplings(terms), grid), grid
 

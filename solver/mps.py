@@ -3,14 +3,14 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import cycle, pairwise
 from math import gcd, lcm
 from typing import Self, TypeVar
 
 import numpy as np
 
 from ..errors import ModelError
-from ..geometry.chain import Chain, reduced, state_charges
+from ..geometry.chain import Chain, kinds_by_orbital, members, reduced, state_charges
 from ..geometry.conserving import conserving, relabelled
 from .engine.canonical import SchmidtForm, cell_charge, repeated
 from .inputs import whole_number
@@ -103,14 +103,15 @@ def laid_on(chain: Chain, state: AnyMPS) -> AnyMPS:
 
 
 def occupations(state: MPS) -> np.ndarray:
-    """⟨n⟩ in the state's own basis, as (rings, Ly, orbitals)."""
+    """⟨n⟩ in the state's own basis, or ⟨Sz⟩ of a spin, as (rings, Ly, orbitals)."""
     chain = state.chain
     out = np.empty((chain.rings, chain.Ly, len(chain.orbitals)))
+    slots = cycle(zip(members(chain), chain.site_types, strict=True))
     for site, tensor, values in zip(chain.sites, state.tensors, state.schmidt_values, strict=True):
         weighted = (Tensor.diagonal(tensor.left, values, state.dtype) @ tensor).middle_norms()
-        orbital = chain.orbitals.index(site.orbital)
-        out[site.ring, site.label, orbital] = weighted**2 @ chain.site_types[orbital].numbers
-    return out
+        orbitals, kind = next(slots)
+        out[site.ring, site.label, orbitals] = weighted**2 @ kind.quanta
+    return out / [kind.step for kind in kinds_by_orbital(chain).values()]
 
 
 def digest(state: MPS) -> str:

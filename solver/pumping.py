@@ -94,7 +94,7 @@ def pump(
     filling: FillingLike,
     chi: Chi,
     twists: Iterable[Any],
-    basis: str = "mixed",
+    basis: str | None = None,
     checkpoint: PathLike | None = None,
     on_step: Callable[[float, float, Result], None] | None = None,
     conserve: Conserve = None,

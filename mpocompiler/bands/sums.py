@@ -50,7 +50,7 @@ def hops_of(ray: Ray, along: int, around: int) -> Iterator[tuple[int, int, compl
             f"Bands need hops that fall to rounding within {MAX_RANGE} sites, and those of {ray.name} do "
             "not. Use finite limits."
         )
-    _, dx, dy, _ = ray.term.operators[-1]
+    dx, dy = ray.term.operators[-1][1:3]
     shifts = (
         function_of(sp.S.One * each, ray.name)(*steps[:, kept]).astype(int).tolist() for each in (dx, dy)
     )

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import ModelError
+from ..geometry.chain import kinds_by_orbital
 from .outputs import kind_of
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Subject(NamedTuple):
         from ..language.reading import parse_operator
         from ..solver.states.observables import bound
 
-        found = parse_operator(text, self.state.chain.orbitals, self.params)
+        found = parse_operator(text, kinds_by_orbital(self.state.chain), self.params)
         if isinstance(found, tuple):
             return tuple(bound(each, self.params) for each in found)
         return bound(found, self.params)

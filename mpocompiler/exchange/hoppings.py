@@ -8,8 +8,9 @@ import numpy as np
 from ..errors import ModelError
 from ..geometry.lattice import Point
 from ..hamiltonian import Hamiltonian
-from ..language.algebra import Expression, Fermion, as_coefficient
+from ..language.algebra import Expression, as_coefficient
 from ..language.parameters import Params
+from ..language.particles import Fermion
 from ..language.precision import evaluate
 from ..language.terms import Operator, Term
 from ..language.values import parse_integer

@@ -6,7 +6,8 @@ from typing import Any
 from ..errors import ModelError
 from ..hamiltonian import Hamiltonian
 from ..installed import import_extra
-from ..language.algebra import Expression, Fermion, as_coefficient
+from ..language.algebra import Expression, as_coefficient
+from ..language.particles import Fermion
 from ..language.terms import Operator, Term
 from ..language.values import parse_integer
 from ..mpo import MPO

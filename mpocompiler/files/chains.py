@@ -63,8 +63,8 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
         "order must hold each of 0 … Ly-1 once": len(chain.order) == chain.Ly
         and sorted(chain.order) == list(range(chain.Ly)),
         "orbitals must not be empty": bool(chain.orbitals),
-        "site_types must have one type for each orbital, with one kind of quanta": (
-            [len(each.quanta[0]) for each in chain.site_types] == [1] * len(chain.orbitals)
+        "site_types must have one column of quanta for each orbital": (
+            sum(len(each.quanta[0]) for each in chain.site_types) == len(chain.orbitals)
         ),
         "moduli must have one value for each charge": len(chain.moduli) == count,
         "the modulus of K must divide Ly": momentum_modulus > 0 and chain.Ly % momentum_modulus == 0,

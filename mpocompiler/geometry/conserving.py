@@ -25,15 +25,21 @@ def conserving(chain: Chain, conserve: Conserve) -> Chain:
     wanted = moduli_in(conserve)
     for name, modulus in wanted.items():
         _check(chain, name, modulus)
-    others = have if isinstance(conserve, Mapping) else {} if "parity" in wanted else {"N": 0}
+    others = have if isinstance(conserve, Mapping) else {} if "parity" in wanted else {"N": have.get("N", 0)}
     moduli = others | {name: have.get(name, 2) if value is None else value for name, value in wanted.items()}
     kept = {name: moduli[name] for name in have if moduli.get(name, 1) != 1}
     # The signs of fermions rest on the number or the parity, so one of them always stays.
-    if (counter := parity_charge(chain)) and counter not in kept:
-        numbers = {name: 0 for name, modulus in kept.items() if not modulus}
-        kept = numbers | {"parity": 2} | {name: kept[name] for name in kept.keys() & {"K"}}
-    lower = replace(chain, charges=tuple(kept), moduli=tuple(kept.values()))
-    rows = relabelled(np.array(chain.orbital_charges), chain, lower).tolist()
+    counter = parity_charge(chain)
+    if counter not in kept if counter else "parity" in wanted and "N" not in kept:
+        last = {name: kept.pop(name) for name in kept.keys() & {"K"}}
+        kept |= {"parity": 2} | last
+    return with_moduli(chain, kept)
+
+
+def with_moduli(chain: Chain, moduli: Mapping[str, int]) -> Chain:
+    """`chain` with just these charges, whose moduli divide its own."""
+    lower = replace(chain, charges=tuple(moduli), moduli=tuple(moduli.values()))
+    rows = relabelled(np.array(chain.orbital_charges, np.int64), chain, lower).tolist()
     return replace(lower, orbital_charges=tuple(map(tuple, rows)))
 
 
@@ -53,8 +59,8 @@ def lowers(lower: Chain, chain: Chain) -> bool:
 
 def relabelled(charges: np.ndarray, chain: Chain, lower: Chain) -> np.ndarray:
     """Rows of charges of `chain`, as those of a chain that `lowers` it."""
-    names = (name if name in chain.charges else parity_charge(chain) for name in lower.charges)
-    return reduced(charges[:, list(map(chain.charges.index, names))], np.array(lower.moduli))
+    names = (name if name in chain.charges else parity_charge(chain) or "N" for name in lower.charges)
+    return reduced(charges[:, list(map(chain.charges.index, names))], np.array(lower.moduli, np.int64))
 
 
 def moduli_in(conserve: Conserve) -> dict[str, int | None]:
@@ -71,7 +77,10 @@ def moduli_in(conserve: Conserve) -> dict[str, int | None]:
 
 
 def _check(chain: Chain, name: str, modulus: int | None) -> None:
-    if name not in (*chain.charges, "parity") and (name, modulus) != ("K", 1):
+    has_parity = parity_charge(chain) or "N" in chain.charges
+    if name not in (*chain.charges, *["parity"] * bool(has_parity)) and (
+        name not in ("K", "Sz") or modulus != 1
+    ):
         raise ModelError(
             f"`conserve` names {name!r}, but in the {chain.basis} basis H has the charges "
             f"{charges_text(chain)}.{did_you_mean(name, chain.charges)} {_EXAMPLES}"

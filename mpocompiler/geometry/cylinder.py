@@ -17,7 +17,11 @@ class Cylinder:
     `rings` is the length of the cell, or of the whole finite cylinder. None stands for the shortest period
     of the coefficients in x, and lets the solver choose a multiple of it. A `twist` θ gives each c(x, y+d)
     the phase exp(iθd/Ly). `order` lists the momenta (or, in the real basis, the values of y) in the order in
-    which they lie on the chain.
+    which they lie on the chain. The twist acts on fermions and bosons, and on S⁻ only if H has none.
+
+    A finite cylinder drops the terms that stick out of its ends. With `edges="monomials"` it first multiplies
+    out all brackets, so that the end sites keep the -n/2 of (n - 1/2)(n' - 1/2). With `edges="bonds"` it
+    keeps or drops each product as it was written. The default is "monomials", and warns if the two differ.
     """
 
     Ly: int
@@ -26,10 +30,13 @@ class Cylinder:
     finite: bool = False
     twist: float = 0.0
     order: Sequence[int] | None = None
+    edges: str | None = None
 
     def __post_init__(self) -> None:
         if self.finite not in (True, False):
             raise ModelError(f"finite must be True or False, not {self.finite!r}. The length is `rings`.")
+        if self.edges not in (None, "monomials", "bonds"):
+            raise ModelError(f"There is no edges={self.edges!r}. Use 'bonds' or 'monomials'.")
         Ly = _count(self.Ly, "Ly", MAX_LY)
         parsed = {
             "Ly": Ly,

@@ -1,10 +1,14 @@
 """What a site of the chain is: a table of its states, and of the operators on them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from ..language.kinds import FERMIONS, Kind, bosons, spins
 
 #: The first two operators of every site: the identity "1", and the Jordan-Wigner string "Z".
 IDENTITY, STRING = 0, 1
@@ -14,9 +18,10 @@ IDENTITY, STRING = 0, 1
 class SiteType:
     """One kind of site. Make it with `of`.
 
-    `quanta[s]` counts what state s holds, such as particles or steps of a spin, with a column for each kind.
+    `quanta[s]` counts what state s holds, particles or 2Sz, with a column for each orbital of the site.
     `parities[s]` is 1 if that includes an odd number of fermions, which state 0 never does. The operator
-    `names[i]` has the real matrix `matrices[i]`, whose rows are bras.
+    `names[i]` has the real matrix `matrices[i]`, whose rows are bras. After "1" and "Z" each orbital has
+    three: n or Sz, the one that raises, and the one that lowers. All others are products of these.
     """
 
     name: str
@@ -55,8 +60,20 @@ class SiteType:
 
     @property
     def numbers(self) -> np.ndarray:
-        """The quanta of the first kind in each state: its occupation."""
-        return np.array(self.quanta)[:, 0]
+        """The quanta of all orbitals together in each state: its occupation, or 2Sz."""
+        return np.array(self.quanta).sum(axis=1)
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        """What each orbital of the site holds."""
+        columns = np.array(self.quanta).T.tolist()
+        if any(self.parities):
+            return (FERMIONS,) * len(columns)
+        return tuple((spins if min(each) < 0 else bosons)(len(set(each)) - 1) for each in columns)
+
+    def letter(self, orbital: int, step: int) -> str:
+        """The name of the operator that takes one of the orbitals `step` steps up its ladder."""
+        return self.names[2 + 3 * orbital + step % 3]
 
     @property
     def string(self) -> np.ndarray:
@@ -64,7 +81,7 @@ class SiteType:
         return 1 - 2 * np.array(self.parities)
 
     def charges(self, *units: ArrayLike) -> np.ndarray:
-        """The charges of the states as rows, given those of one quantum of each kind."""
+        """The charges of the states as rows, given those of one quantum of each orbital."""
         return np.array(self.quanta, np.int64) @ np.array(units, np.int64)
 
     def operator(self, name: str) -> np.ndarray:
@@ -79,3 +96,38 @@ class SiteType:
 FERMION = SiteType.of(
     "Fermion", [0, 1], [0, 1], {"n": [[0, 0], [0, 1]], "c†": [[0, 0], [1, 0]], "c": [[0, 1], [0, 0]]}
 )
+
+
+@cache
+def site_of(kind: Kind) -> SiteType:
+    """The site of one orbital. Its states rise from empty, or from Sz = -S."""
+    if kind == FERMIONS:
+        return FERMION
+    steps, even = np.arange(kind.top + 1), np.zeros(kind.top + 1, int)
+    if not kind.is_spin:
+        creator = np.diag(np.sqrt(steps[1:]), -1)
+        return SiteType.of("Boson", steps, even, {"n": np.diag(steps), "b†": creator, "b": creator.T})
+    twice, plus = 2 * steps - kind.top, np.diag(np.sqrt(steps[1:] * steps[:0:-1]), -1)
+    return SiteType.of("Spin", twice, even, {"Sz": np.diag(twice / 2), "S+": plus, "S-": plus.T})
+
+
+def exclusive_site(orbitals: Sequence[str], groups: Sequence[Sequence[str]]) -> SiteType:
+    """Fermion orbitals as one site, with at most one particle in each of the `groups`.
+
+    The states are those of the separate sites that remain, in the same order: (empty, down, up) for t-J.
+    """
+    states = [
+        state
+        for state in product((0, 1), repeat=len(orbitals))
+        if all(sum(state[orbitals.index(name)] for name in group) <= 1 for group in groups)
+    ]
+    quanta, operators = np.array(states), dict[str, np.ndarray]()
+    for index, name in enumerate(orbitals):
+        leads = (quanta[:, None] - quanta == np.eye(len(orbitals), dtype=int)[index]).all(axis=2)
+        creator = leads * (-1) ** quanta[:, :index].sum(axis=1)
+        operators |= {
+            f"n[{name}]": np.diag(quanta[:, index]),
+            f"c†[{name}]": creator,
+            f"c[{name}]": creator.T,
+        }
+    return SiteType.of("Exclusive", quanta, quanta.sum(axis=1) % 2, operators)

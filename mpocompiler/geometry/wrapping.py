@@ -1,16 +1,27 @@
 """Wrap terms around a cylinder: close the ring, apply the twist and find the cell."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import sympy as sp
 
 from ..errors import ModelError
 from ..language.notation import monomial_text
-from ..language.terms import Term, canonical, merge
+from ..language.terms import Factor, Term, canonical, merge
 from ..language.values import parse_real
 from .cylinder import Cylinder, require_cylinder
 from .period import check_ring_closes, find_rings
+
+
+@dataclass(frozen=True)
+class ChargeFlux(Cylinder):
+    """A cylinder whose twist leaves spins alone, as it does when there are particles beside them."""
+
+
+def twist_charge(operator: Factor, cylinder: Cylinder) -> int:
+    """What `operator` adds of the quanta that the twist acts on."""
+    return 0 if operator.kind.is_spin and isinstance(cylinder, ChargeFlux) else operator.created
 
 
 class Wrapped(NamedTuple):
@@ -32,18 +43,18 @@ def wrap(products: Sequence[Term], cylinder: Cylinder, tails: Sequence[Term] = (
     require_cylinder(cylinder)
     check_ring_closes(products, cylinder.Ly)
     if cylinder.twist:
-        _check_twist_is_defined([*merge(canonical(products)), *tails])
+        _check_twist_is_defined([*merge(canonical(products)), *tails], cylinder)
         products = twisted(products, cylinder)
     terms = merge(canonical(products, cylinder.Ly))
     return Wrapped(products, terms, find_rings([*terms, *tails], cylinder))
 
 
-def _check_twist_is_defined(terms: Sequence[Term]) -> None:
+def _check_twist_is_defined(terms: Sequence[Term], cylinder: Cylinder) -> None:
     for term in terms:
-        if term.created:
+        if sum(twist_charge(each, cylinder) for each in term.operators):
             raise ModelError(
-                f"A twist needs a conserved particle number, which {monomial_text(term)} changes. "
-                "Use twist=0, or remove the pairing."
+                f"A twist needs a conserved particle number or Sz, which {monomial_text(term)} changes. "
+                "Use twist=0, or remove the pairing or that term."
             )
 
 
@@ -52,7 +63,7 @@ def twisted(terms: Sequence[Term], cylinder: Cylinder) -> list[Term]:
     twist = parse_real(cylinder.twist, "twist")
 
     def phase(term: Term) -> sp.Expr:
-        distance = -sum(operator.created * operator.dy for operator in term.operators)
+        distance = -sum(twist_charge(each, cylinder) * each.dy for each in term.operators)
         return sp.exp(sp.I * twist * (sp.S.One * distance / cylinder.Ly))
 
     return [term._replace(coefficient=term.coefficient * phase(term)) for term in terms]

@@ -1,4 +1,4 @@
-"""The language in which models are written: fermion operators, their sums and their products."""
+"""The language in which models are written: operators, their sums and their products."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -8,8 +8,10 @@ import sympy as sp
 
 from ..errors import ModelError
 from . import notation, terms
+from .brackets import tidied, unmarked, with_numbers_placed
+from .kinds import FERMIONS, Kind
 from .series import Series, indices_of, merge_series, plain
-from .terms import Operator, Term, merge, normal_order, translate, x, y
+from .terms import EvenOperator, Factor, Operator, Term, merge, normal_order, translate, x, y
 from .values import as_scalar, parse_number
 
 MAX_PRODUCTS = 200_000
@@ -31,40 +33,38 @@ class _Spelling:
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}.{hint}")
 
 
-class Fermion(_Spelling):
-    """One orbital on every lattice site. Spins, sublattices and layers are further `Fermion`s.
+class Orbital(_Spelling):
+    """What a `Fermion`, a `Boson` and a `LocalSpin` share: a `name`, and operators on each lattice site."""
 
-    `c(x + 1, y)` annihilates, `c(x + 1, y).dag` creates and `c.n(x, y)` counts. A coordinate is `x` (or `y`)
-    plus an integer, which a Hamiltonian sums over, or a plain integer, which it does not. Inside a `Sum` the
-    integer may be its index. Fillings, charges and files know the orbital by its `name`.
-    """
-
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, kind: Kind) -> None:
         if not isinstance(name, str) or not name.strip():
-            raise ModelError(f"A Fermion needs a name, such as Fermion('c'), not {name!r}.")
-        self.name = str(name)
+            raise ModelError(f"A {kind.name} needs a name, such as {kind.name}('c'), not {name!r}.")
+        self.name, self._kind = str(name), kind
 
-    def __call__(self, x: object, y: object) -> "Expression":
-        """The annihilation operator at (x, y)."""
+    def _at(self, x: object, y: object, step: int) -> "Expression":
+        """The operator at (x, y) that takes `step` steps up the ladder."""
         place = f"{self.name}({x}, {y})"
         anchor_x, dx = _coordinate(x, terms.x, place)
         anchor_y, dy = _coordinate(y, terms.y, place)
-        return Expression([Term(sp.S.One, (Operator(self.name, dx, dy, False),), anchor_x, anchor_y)], [self])
+        operator: Factor = (
+            Operator(self.name, dx, dy, step > 0)
+            if self._kind == FERMIONS
+            else EvenOperator(self.name, dx, dy, step, self._kind)
+        )
+        return Expression([Term(sp.S.One, (operator,), anchor_x, anchor_y)], [self])
 
-    def n(self, x: object, y: object) -> "Expression":
-        """The number operator c†c at (x, y)."""
-        annihilator = self(x, y)
-        return annihilator.dag * annihilator
 
-    def __repr__(self) -> str:
-        return f"Fermion({self.name!r})"
+def kind_of(orbital: Orbital) -> Kind:
+    """What `orbital` holds."""
+    return orbital._kind
 
 
 class Expression(_Spelling):
-    """A sum of products of fermion operators, with sympy coefficients.
+    """A sum of products of operators, with sympy coefficients.
 
-    `products` lists its terms, and `fermions` the orbitals that were used. Infinite sums are not among the
-    products: `sums` lists each as a `term` and its `limits`.
+    `products` lists its terms, `orbitals` the objects that it was written with, and `fermions` those of them
+    that are `Fermion`s. Infinite sums are not among the products: `sums` lists each as a `term` and its
+    `limits`.
 
     A number added to operators at fixed coordinates, as in `c.n(0, 0) - 1/2`, is fixed with them and counts
     once. Any other number is a density, and counts once for each lattice site.
@@ -73,31 +73,39 @@ class Expression(_Spelling):
     __array_ufunc__ = None  # Makes numpy scalars defer to the reflected operators below.
 
     def __init__(
-        self, products: Iterable[Term] = (), fermions: Iterable[Fermion] = (), sums: Iterable[Series] = ()
+        self, products: Iterable[Term] = (), fermions: Iterable[Orbital] = (), sums: Iterable[Series] = ()
     ) -> None:
-        self._terms = {term[1:]: term for term in merge(products)}
-        self.fermions = tuple(dict.fromkeys(fermions))
-        self.sums = merge_series(sums)
+        # These two keep the marks of `brackets`.
+        self._terms, self._sums = {term[1:]: term for term in merge(products)}, merge_series(sums)
+        self.orbitals = tuple(dict.fromkeys(fermions))
+        self.sums = merge_series(Series(unmarked(term), limits) for term, limits in self._sums)
 
     @cached_property
     def products(self) -> tuple[Term, ...]:
         """The terms as written, since which operators coincide depends on the size of the ring.
 
         Each has a `coefficient`, an anchor `x` and `y` (None where it is summed over), and `operators`, which
-        have an `orbital`, a displacement `dx` and `dy` from the anchor, and `dagger`.
+        have an `orbital`, a displacement `dx` and `dy` from the anchor, and `dagger`. Their `created` is 1
+        for c†, b† and S⁺, -1 for c, b and S⁻, and 0 for Sz.
         """
-        return tuple(self._terms.values())
+        return merge(map(unmarked, self._terms.values()))
+
+    @property
+    def fermions(self) -> tuple[Orbital, ...]:
+        """The `Fermion`s among the orbitals."""
+        return tuple(each for each in self.orbitals if kind_of(each) == FERMIONS)
 
     @property
     def dag(self) -> "Expression":
         """The Hermitian conjugate."""
-        sums = (Series(term.adjoint(), limits) for term, limits in self.sums)
-        return Expression((term.adjoint() for term in self.products), self.fermions, sums)
+        adjoints = (term.adjoint() for term in self._terms.values())
+        sums = (Series(term.adjoint(), limits) for term, limits in self._sums)
+        return Expression(adjoints, self.orbitals, sums)
 
     def normal_ordered(self) -> "Expression":
         """The same operator on the plane, with all creators to the left of all annihilators.
 
-        Infinite sums stay as they were written.
+        S⁺ counts as a creator and S⁻ as an annihilator, with Sz between. Infinite sums stay as they were.
         """
         require_summed(self)
         at_origin = (
@@ -110,17 +118,17 @@ class Expression(_Spelling):
             for term in self.products
         )
         products = (ordered for term in at_origin for ordered in normal_order(term))
-        return Expression(products, self.fermions, self.sums)
+        return Expression(products, self.orbitals, self.sums)
 
     def __add__(self, other: object) -> "Expression":
         addend = self._lift(other)
         if addend is None:
             return NotImplemented
         # Merging only what overlaps keeps `sum()` over thousands of terms fast.
-        result = Expression((), self.fermions + addend.fermions, self.sums + addend.sums)
+        result = Expression((), self.orbitals + addend.orbitals, self._sums + addend._sums)
         result._terms = self._terms.copy()
         overlap = [result._terms.pop(key) for key in addend._terms if key in self._terms]
-        result._terms |= Expression([*overlap, *addend.products])._terms
+        result._terms |= Expression([*overlap, *addend._terms.values()])._terms
         return result
 
     def __radd__(self, other: object) -> "Expression":
@@ -145,19 +153,22 @@ class Expression(_Spelling):
             return self.__rmul__(other)
         if len(self.products) * len(other.products) > MAX_PRODUCTS:
             raise ModelError(f"This product has more than {MAX_PRODUCTS} terms. Multiply shorter sums.")
-        products = (_multiply(left, right) for left in self.products for right in other.products)
-        sums = [_multiply_sums(left, right) for left in self.sums for right in other.sums]
-        sums += [_multiply_sums(left, Series(right, ())) for left in self.sums for right in other.products]
-        sums += [_multiply_sums(Series(left, ()), right) for right in other.sums for left in self.products]
-        return Expression(products, self.fermions + other.fermions, sums)
+        lefts, rights = (with_numbers_placed(written(each)[0]) for each in (self, other))
+        products = (_multiply(left, right) for left in lefts for right in rights)
+        sums = [_multiply_sums(left, right) for left in self._sums for right in other._sums]
+        sums += [_multiply_sums(left, Series(right, ())) for left in self._sums for right in rights]
+        sums += [_multiply_sums(Series(left, ()), right) for right in other._sums for left in lefts]
+        return Expression(products, self.orbitals + other.orbitals, sums)
 
     def __rmul__(self, other: object) -> "Expression":
         factor = self._scalar(other)
         if factor is None:
             return NotImplemented
-        scaled = (term._replace(coefficient=factor * term.coefficient) for term in self.products)
-        sums = (_multiply_sums(Series(Term(factor, ()), ()), series) for series in self.sums)
-        return Expression(scaled, self.fermions, sums)
+        # J (S·S - 1/4) is one bond, but the number in 2 (H + 1) is still a density.
+        bracket = with_numbers_placed(written(self)[0], most=1)
+        scaled = (term._replace(coefficient=factor * term.coefficient) for term in bracket)
+        sums = (_multiply_sums(Series(Term(factor, ()), ()), series) for series in self._sums)
+        return Expression(scaled, self.orbitals, sums)
 
     def __truediv__(self, other: object) -> "Expression":
         divisor = self._scalar(other)
@@ -228,6 +239,11 @@ class Expression(_Spelling):
         return Expression([Term(scalar, (), 0 if fixed_x else None, 0 if fixed_y else None)])
 
 
+def written(expression: Expression) -> tuple[tuple[Term, ...], tuple[Series, ...]]:
+    """The products and the infinite sums, with the marks of `brackets`."""
+    return tuple(expression._terms.values()), expression._sums
+
+
 def as_expression(value: object) -> Expression:
     """`value` as an `Expression` that its `products` describe in full. Only a Hamiltonian takes more."""
     expression = lifted(value)
@@ -261,14 +277,14 @@ def lifted(value: object) -> Expression:
         raise ModelError(f"{value!r:.60} is text. Write it without quotes, as in c.n(x, y).") from None
     if scalar is None:
         raise ModelError(
-            f"Expected an expression in fermion operators, such as c.n(x, y) or S(x, y), not {value!r:.60}."
+            f"Expected an expression in operators, such as c.n(x, y) or S(x, y), not {value!r:.60}."
         )
     return Expression([Term(scalar, ())])
 
 
 def as_coefficient(value: object) -> sp.Expr | None:
     """`value` as an exact sympy expression, or None if it is not a scalar."""
-    if isinstance(value, Fermion):
+    if isinstance(value, Orbital):
         raise ModelError(f"{value!r} needs coordinates. Write {value.name}(x, y).")
     if isinstance(value, str):
         return parse_number(value, "A coefficient")
@@ -290,7 +306,7 @@ def _coordinate(value: object, axis: sp.Symbol, place: str) -> tuple[int | None,
             raise ModelError(f"{place} uses a symbol {axis} of your own. Use `from mpocompiler import x, y`.")
     raise ModelError(
         f"In {place}, the coordinate {value} must be {axis} plus an integer, or an integer. "
-        "For sites inside a unit cell, use one Fermion each."
+        "For sites inside a unit cell, use one orbital each."
     )
 
 
@@ -314,6 +330,8 @@ def _multiply_sums(left: Series, right: Series) -> Series:
 
 
 def _multiply(left: Term, right: Term) -> Term:
+    if (left.x is None, left.y is None) != (right.x is None, right.y is None):
+        left, right = unmarked(left), unmarked(right)
     if not left.operators:
         left = left._replace(x=right.x, y=right.y) if right.operators else left
     elif not right.operators:
@@ -324,4 +342,6 @@ def _multiply(left: Term, right: Term) -> Term:
             "to a running one, so its range is unlimited. Use integers in both factors, or in neither."
         )
     moved = translate(right.operators, (right.x or 0) - (left.x or 0), (right.y or 0) - (left.y or 0), None)
-    return left._replace(coefficient=left.coefficient * right.coefficient, operators=left.operators + moved)
+    return left._replace(
+        coefficient=left.coefficient * right.coefficient, operators=tidied(left.operators + moved)
+    )

@@ -5,10 +5,13 @@ from collections.abc import Callable, Sequence
 
 from ..errors import ModelError
 from ..memory import require_memory
+from .kinds import FERMIONS
 from .notation import monomial_text
 from .terms import Term
 
 MAX_OPERATORS = 12
+#: A state of the machine has one bit for each factor of its monomial.
+MAX_FACTORS = 30
 MAX_RANGE = 256
 MAX_SITES = 200_000
 MAX_STATES = 10_000_000
@@ -35,7 +38,14 @@ def check_size(
         )
 
     def states(term: Term) -> int:
-        per_ring = Counter(operator.dx for operator in term.operators)
+        if len(term.operators) > MAX_FACTORS:
+            raise ModelError(f"{monomial_text(term)} has over {MAX_FACTORS} factors. Use lower powers.")
+        # In the real basis, the bosons or spins of one site are placed together.
+        apart = {
+            (index if each.kind == FERMIONS or basis == "mixed" else (each.dy, each.orbital), each.dx)
+            for index, each in enumerate(term.operators)
+        }
+        per_ring = Counter(ring for _, ring in apart)
         subsets = sum(2**count - 1 for count in per_ring.values()) + term.span + 1
         memories = 1 if basis == "real" and term.y is not None else Ly
         return (rings if term.x is None else 1) * Ly * n_orbitals * subsets * memories

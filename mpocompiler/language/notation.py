@@ -6,14 +6,14 @@ import sympy as sp
 
 from . import names
 from .series import Limits, Series, by_limits
-from .terms import Operator, Term
+from .terms import Factor, Term
 
 
 def text(terms: Iterable[Term], sums: Iterable[Series] = ()) -> str:
     """A sum of terms, such as `-t c†(x,y) c(x+1,y) + V n_c(x,y) n_c(x,y+1)`."""
 
     def operator(name: str, kind: str, place: str) -> str:
-        return {"c": name, "c†": f"{name}†", "n": f"n_{name}"}[kind] + f"({place})"
+        return {"c": name, "c†": f"{name}†", "n": f"n_{name}"}.get(kind, name + kind) + f"({place})"
 
     def write(terms: Iterable[Term]) -> str:
         return _sum(terms, lambda scalar: sp.sstr(scalar, full_prec=False), operator, "({})")
@@ -27,8 +27,9 @@ def latex(terms: Iterable[Term], sums: Iterable[Series] = ()) -> str:
 
     def operator(name: str, kind: str, place: str) -> str:
         name = names.latex_name(name)
-        head = {"c": name, "c†": name + r"^{\dagger}", "n": f"n^{{{name}}}"}[kind]
-        return f"{head}_{{{place}}}"
+        head = {"c": name, "c†": name + r"^{\dagger}", "n": f"n^{{{name}}}"}
+        head |= {"⁺": name + "^{+}", "ᶻ": name + "^{z}", "⁻": name + "^{-}"}
+        return f"{head[kind]}_{{{place}}}"
 
     def write(terms: Iterable[Term]) -> str:
         return _sum(terms, names.latex, operator, r"\left({}\right)")
@@ -88,21 +89,26 @@ def _sum(
     return written or "0"
 
 
-def factors_of(term: Term) -> list[tuple[Operator, str]]:
-    """Each operator with its kind: "c", "c†", or "n" for a c† and its own c with only other n's between."""
-    factors: list[tuple[Operator, str]] = []
+def factors_of(term: Term) -> list[tuple[Factor, str]]:
+    """Each operator with its kind: "c", "c†", or "n" for a c† and its own c with only others' n between.
+
+    Bosons are written alike, and the kinds of a spin are "⁺", "ᶻ" and "⁻".
+    """
+    factors: list[tuple[Factor, str]] = []
     for operator in term.operators:
         last = len(factors) - 1
-        while last >= 0 and factors[last][1] == "n" and factors[last][0] != operator:
+        while last >= 0 and factors[last][1] in ("n", "ᶻ") and factors[last][0] != operator:
             last -= 1
-        if last >= 0 and not operator.dagger and factors[last] == (operator._replace(dagger=True), "c†"):
+        if operator.kind.is_spin:
+            factors.append((operator, "ᶻ⁺⁻"[operator.created]))
+        elif last >= 0 and not operator.dagger and factors[last] == (operator.creating(1), "c†"):
             factors[last] = (operator, "n")
         else:
             factors.append((operator, "c†" if operator.dagger else "c"))
     return factors
 
 
-def _place(term: Term, operator: Operator) -> str:
+def _place(term: Term, operator: Factor) -> str:
     def coordinate(name: str, anchor: int | None, shift: int) -> str:
         written = str((anchor or 0) + shift).replace(" ", "")
         if anchor is not None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ..errors import ModelError
-from .algebra import MAX_PRODUCTS, Expression, lifted
+from .algebra import MAX_PRODUCTS, Expression, lifted, written
 from .notation import monomial_text
 from .parameters import coefficient_at
 from .series import Limits, Series, displaced, indices_of
@@ -57,29 +57,31 @@ def _summed(expr: Expression, limits: Sequence[Limits]) -> Expression:
     _check_limits(symbol, low, high)
     if low.is_infinite or high.is_infinite:
         expr, index = _summed(expr, inner), sp.Symbol(symbol.name, integer=True)
-        sums = [*(Series(term, ()) for term in expr.products), *expr.sums]
+        terms, series = written(expr)
+        sums = [*(Series(term, ()) for term in terms), *series]
         own = Limits(index, low, high)
         return Expression(
-            (), expr.fermions, (Series(_at(term, symbol, index), (*rest, own)) for term, rest in sums)
+            (), expr.orbitals, (Series(_at(term, symbol, index), (*rest, own)) for term, rest in sums)
         )
 
     products: list[Term] = []
     sums = []
+    terms, series = written(expr)
     for value in map(sp.Integer, range(low, high + 1)):
         part = Expression(
-            (_at(term, symbol, value) for term in expr.products),
-            sums=(Series(_at(term, symbol, value), rest) for term, rest in expr.sums),
+            (_at(term, symbol, value) for term in terms),
+            sums=(Series(_at(term, symbol, value), rest) for term, rest in series),
         )
         part = _summed(
             part, [Limits(index, a.subs(symbol, value), b.subs(symbol, value)) for index, a, b in inner]
         )
-        products += part.products
-        sums += part.sums
+        products += written(part)[0]
+        sums += written(part)[1]
         if (len(products) + len(sums)) * (high - low + 1) > MAX_PRODUCTS * (value - low + 1):
             raise ModelError(
                 f"This Sum has over {MAX_PRODUCTS} terms. Use closer limits, or sp.oo and `tol`."
             )
-    return Expression(products, expr.fermions, sums)
+    return Expression(products, expr.orbitals, sums)
 
 
 def _check_limits(symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> None:

@@ -2,10 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import combinations, pairwise, product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import sympy as sp
+
+from .kinds import FERMIONS, Kind
+from .ladders import reduced_word
 
 #: The coordinate along the cylinder.
 x = sp.Symbol("x", integer=True)
@@ -28,8 +31,37 @@ class Operator(NamedTuple):
         """The number of particles that the operator adds: 1 or -1."""
         return 1 if self.dagger else -1
 
+    @property
+    def kind(self) -> Kind:
+        """What the orbital holds."""
+        return FERMIONS
 
-Monomial = tuple[Operator, ...]
+    def creating(self, step: int) -> "Operator":
+        """The operator of the same mode that adds `step` particles."""
+        return self._replace(dagger=step > 0)
+
+
+class EvenOperator(NamedTuple):
+    """b† or S⁺ if `created` is 1, b or S⁻ if it is -1, and Sz if it is 0. Other modes commute with it."""
+
+    orbital: str
+    dx: int
+    dy: int
+    created: int
+    kind: Kind
+
+    @property
+    def dagger(self) -> bool:
+        """Whether the operator raises."""
+        return self.created > 0
+
+    def creating(self, step: int) -> "EvenOperator":
+        """The operator of the same mode that takes `step` steps up its ladder."""
+        return self._replace(created=step)
+
+
+Factor = Operator | EvenOperator
+Monomial = tuple[Factor, ...]
 
 
 class Term(NamedTuple):
@@ -52,12 +84,12 @@ class Term(NamedTuple):
 
     @property
     def created(self) -> int:
-        """The number of particles that the term adds."""
+        """The number of particles that the term adds, with each step of a spin counted as one."""
         return sum(operator.created for operator in self.operators)
 
     def adjoint(self) -> "Term":
         """The Hermitian conjugate."""
-        operators = tuple(each._replace(dagger=not each.dagger) for each in reversed(self.operators))
+        operators = tuple(each.creating(-each.created) for each in reversed(self.operators))
         return self._replace(coefficient=sp.conjugate(self.coefficient), operators=operators)
 
 
@@ -87,16 +119,17 @@ def canonical(terms: Iterable[Term], Ly: int | None = None) -> Iterator[Term]:
 
 
 def normal_order(term: Term) -> Iterator[Term]:
-    """Expand a term into monomials with creators in rising order, then annihilators in falling order."""
+    """Expand a term into monomials: creators and then each Sz in rising order, and annihilators falling."""
     by_mode = sorted(range(len(term.operators)), key=lambda index: _mode(term.operators[index]))
     words = defaultdict(list)
     for index in by_mode:
         words[_mode(term.operators[index])].append(term.operators[index])
+    reordering = exchange_sign(term.operators, by_mode)
     for choice in product(*map(_reduce_word, words.values())):
-        operators, sign = _sort(tuple(operator for _, word in choice for operator in word))
+        operators, sign = in_order(tuple(operator for _, word in choice for operator in word))
         for factor, _ in choice:
             sign *= factor
-        yield term._replace(coefficient=sign * parity(by_mode) * term.coefficient, operators=operators)
+        yield term._replace(coefficient=sign * reordering * term.coefficient, operators=operators)
 
 
 def anchorings(operators: Monomial, Ly: int | None) -> tuple[Monomial, list[tuple[int, int, int]]]:
@@ -109,7 +142,7 @@ def anchorings(operators: Monomial, Ly: int | None) -> tuple[Monomial, list[tupl
         return (), [(0, 0, 1)]
     dx = min(operator.dx for operator in operators)
     heights = sorted({operator.dy for operator in operators if operator.dx == dx})
-    candidates = {dy: _sort(translate(operators, -dx, -dy, Ly)) for dy in (heights if Ly else heights[:1])}
+    candidates = {dy: in_order(translate(operators, -dx, -dy, Ly)) for dy in (heights if Ly else heights[:1])}
     best = min(monomial for monomial, _ in candidates.values())
     return best, [(dx, dy, sign) for dy, (monomial, sign) in candidates.items() if monomial == best]
 
@@ -128,25 +161,32 @@ def _wrap(height: int, Ly: int | None) -> int:
     return height % Ly if Ly else height
 
 
-def _mode(operator: Operator) -> tuple[int, int, str]:
+def _mode(operator: Factor) -> tuple[int, int, str]:
     return operator.dx, operator.dy, operator.orbital
 
 
-def _reduce_word(word: list[Operator]) -> list[tuple[int, list[Operator]]]:
-    """A product on one mode as a signed sum of 1, c, c† and c†c. It vanishes unless c and c† alternate."""
-    if any(first == second for first, second in pairwise(word)):
-        return []
-    if len(word) % 2:
-        return [(1, word[:1])]
-    return [(1, word[:2])] if word[0].dagger else [(1, []), (-1, word[1::-1])]
+def _reduce_word(word: list[Factor]) -> list[tuple[sp.Expr, list[Factor]]]:
+    """A product on one mode as a sum of those in normal order."""
+    parts = reduced_word(word[0].kind, tuple(each.created for each in word))
+    return [(factor, list(map(word[0].creating, steps))) for factor, steps in parts]
 
 
-def _sort(operators: Monomial) -> tuple[Monomial, int]:
-    """Put operators that anticommute into normal order, and give the sign of doing so."""
+def in_order(operators: Monomial) -> tuple[Monomial, int]:
+    """Put operators that need no contraction into normal order, and give the sign of doing so."""
     rising = sorted(range(len(operators)), key=lambda index: _mode(operators[index]))
-    order = [index for index in rising if operators[index].dagger]
-    order += [index for index in reversed(rising) if not operators[index].dagger]
-    return tuple(operators[index] for index in order), parity(order)
+    order = [index for step in (1, 0) for index in rising if operators[index].created == step]
+    order += [index for index in reversed(rising) if operators[index].created < 0]
+    return tuple(operators[index] for index in order), exchange_sign(operators, order)
+
+
+def fermions_in(operators: Monomial) -> int:
+    """How many of the operators anticommute."""
+    return sum(isinstance(each, Operator) for each in operators)
+
+
+def exchange_sign(operators: Monomial, order: list[int]) -> int:
+    """The sign of putting `operators` into this `order`."""
+    return parity([index for index in order if isinstance(operators[index], Operator)])
 
 
 def parity(permutation: list[int]) -> int:

@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..geometry.chain import Chain, Site, types_by_orbital
-from ..geometry.site_type import IDENTITY, STRING
-from ..language.terms import Monomial, translate
+from ..geometry.chain import Chain, Site
+from ..language.terms import Monomial, fermions_in, translate
 from ..language.weight import ONE, Weight
 from ..ranges.bridge import Bridge
-from .jordan_wigner import moves, odd_operators
+from .jordan_wigner import Word, moves, slots_of
 from .network import count_bonds
 from .strands import Strand
 
@@ -32,7 +31,7 @@ class State(NamedTuple):
 
 
 #: The state that an edge leads to (None for F), its operator and its weight.
-Step = tuple[State | None, int, Weight]
+Step = tuple[State | None, Word, Weight]
 
 
 class Crossing:
@@ -46,9 +45,8 @@ class Crossing:
         (first, *_), (second, *others) = bridge.firsts, bridge.seconds
         pairs = [(each, second) for each in bridge.firsts] + [(first, each) for each in others]
         self.strands = [Strand(a + translate(b, 1, 0, None), {}, bridge.role, loops=True) for a, b in pairs]
-        self._opened, self._types = (1 << len(first)) - 1, types_by_orbital(chain)
-        self._odd = [odd_operators(strand.operators, self._types) for strand in self.strands]
-        self._passing = STRING if (self._odd[0] & self._opened).bit_count() % 2 else IDENTITY
+        self._opened, self._is_odd = (1 << len(first)) - 1, fermions_in(first) % 2
+        self._slots = {site.orbital: slot for site, slot in zip(chain.sites, slots_of(chain), strict=False)}
 
     def wires(self, ring: int) -> list[State]:
         """The states that enter a ring, as far as they lead anywhere."""
@@ -73,13 +71,14 @@ class Crossing:
             yield from self._close(state, site, last, ONE)
 
     def _pass(self, state: State, site: Site, last: bool) -> Iterator[Step]:
+        passing = ("Z",) if self._is_odd and any(self._slots[site.orbital].site.parities) else ("1",)
         if state.just_opened or not last:
-            yield state._replace(just_opened=state.just_opened and not last), self._passing, ONE
+            yield state._replace(just_opened=state.just_opened and not last), passing, ONE
         if state.just_opened:
             return
         carry, closing = (each[site.ring % len(each)] for each in (self.bridge.carry, self.bridge.closing))
         for wire, weight in carry.get(state.wire, {}).items() if last else ():
-            yield self._wire(wire), self._passing, weight
+            yield self._wire(wire), passing, weight
         for port, weight in closing.get(state.wire, {}).items():
             number, label = divmod(port, self.chain.Ly)
             strand = number and len(self.bridge.firsts) - 1 + number
@@ -103,20 +102,21 @@ class Crossing:
             elif not self.mixed or after.memory == 0:
                 yield None, operator, sign * weight * self._norm(2 - count)
 
-    def _place(self, state: State, due: range, site: Site, last: bool) -> Iterator[tuple[State, int, Weight]]:
+    def _place(
+        self, state: State, due: range, site: Site, last: bool
+    ) -> Iterator[tuple[State, Word, Weight]]:
         """Each way to go on with the operators `due`, which belong to one lattice site of this ring."""
-        operators = self.strands[state.strand].operators
-        here = [index for index in due if operators[index].orbital == site.orbital]
+        operators, slot = self.strands[state.strand].operators, self._slots[site.orbital]
+        here = [index for index in due if operators[index].orbital in slot.orbitals]
         reachable = self.mixed or state.memory == site.label
         last_chance = site.label == (self.chain.order[-1] if self.mixed else state.memory)
-        odd, kind = self._odd[state.strand], self._types[site.orbital]
-        for move in moves(operators, odd, state.placed, here if reachable else [], kind):
+        for move in moves(operators, state.placed, here if reachable else [], slot):
             overdue = last_chance and not all(move.placed >> index & 1 for index in here)
             begun = move.placed >> due.start
             if begun and not overdue and not (last and move.placed.bit_count() < due.stop):
                 added = sum(operators[index].created for index in move.chosen) * site.label * self.mixed
                 after = State(state.strand, move.placed, (state.memory + added) % self.chain.Ly)
-                yield after, move.operator, ONE if move.sign > 0 else -ONE
+                yield after, move.word, ONE if move.sign > 0 else -ONE
 
     def _wire(self, wire: int) -> State:
         return State(0, self._opened, self.bridge.labels[wire], wire)
@@ -136,7 +136,7 @@ def _root(Ly: int, half_powers: int) -> Weight:
 
 def trace(
     crossing: Crossing,
-) -> tuple[list[tuple[int, State]], list[tuple[int, int, int, int, Weight, int]]]:
+) -> tuple[list[tuple[int, State]], list[tuple[int, int, int, Word, Weight, int]]]:
     """The states as (bond, state), and the edges as (site, left, right, operator, weight, strand).
 
     The ends of an edge index those states, where -1 stands for R on its left and for F on its right.

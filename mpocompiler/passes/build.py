@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.chain import Chain, types_by_orbital
+from ..geometry.chain import Chain
 from ..geometry.site_type import IDENTITY
 from ..language.precision import precisely
 from ..language.weight import ONE, ZERO, Weight, phase
@@ -18,8 +18,8 @@ from ..progress import tracked
 from ..ranges.bridge import Bridge
 from . import fourier
 from .bridges import Crossing, trace
-from .jordan_wigner import Move, moves, odd_operators
-from .network import EDGE, NO_STRAND, STATE, Network, count_bonds, records
+from .jordan_wigner import Move, Word, moves, slots_of
+from .network import EDGE, FIRST_WORDS, NO_STRAND, STATE, Network, count_bonds, records
 from .strands import Strand
 
 # In a pattern, these stand for R and F on whichever bond the edge touches.
@@ -49,10 +49,10 @@ def build(strands: Sequence[Strand], chain: Chain, noise: Decimal) -> Network:
         records(EDGE, len(sites), left=first + sites, right=first + (sites + 1) % n_bonds, strand=NO_STRAND)
         for first in (0, n_bonds)
     ]
-    weights = [ONE]
+    weights, words = [ONE], {word: index for index, word in enumerate(FIRST_WORDS)}
     n_states = 2 * n_bonds
     for number, strand in enumerate(tracked(strands, "term")):
-        pattern = _trace(strand, chain)
+        pattern = _trace(strand, chain, words)
         bond, placed, memory = pattern.states.T
         site, left, right, operator, factor = pattern.edges.T
         for ring, closing in strand.closing.items():
@@ -72,7 +72,13 @@ def build(strands: Sequence[Strand], chain: Chain, noise: Decimal) -> Network:
             weights += own_weights
             n_states += len(own_states)
     return Network(
-        chain, tuple(strands), np.concatenate(states), np.concatenate(edges), tuple(weights), noise
+        chain,
+        tuple(strands),
+        np.concatenate(states),
+        np.concatenate(edges),
+        tuple(weights),
+        tuple(words),
+        noise,
     )
 
 
@@ -82,6 +88,7 @@ def with_bridges(network: Network, bridges: Sequence[Bridge]) -> Network:
     n_bonds, size = network.n_bonds, network.chain.ring_size
     strands, weights = list(network.strands), list(network.weights)
     states, edges = [network.states], [network.edges]
+    words = {word: index for index, word in enumerate(network.words)}
     for bridge in bridges:
         crossing, first = Crossing(bridge, network.chain), sum(map(len, states))
         own_states, own_edges = trace(crossing)
@@ -91,10 +98,12 @@ def with_bridges(network: Network, bridges: Sequence[Bridge]) -> Network:
         ]
         states.append(np.array(rows, STATE))
         links = []
-        for site, left, right, operator, weight, strand in own_edges:
+        for site, left, right, word, weight, strand in own_edges:
             left = site if left < 0 else first + left
             right = n_bonds + (site + 1) % n_bonds if right < 0 else first + right
-            links.append((left, right, operator, len(weights), len(strands) + strand))
+            links.append(
+                (left, right, words.setdefault(word, len(words)), len(weights), len(strands) + strand)
+            )
             weights.append(weight)
         edges.append(np.array(links, EDGE))
         strands += crossing.strands
@@ -104,6 +113,7 @@ def with_bridges(network: Network, bridges: Sequence[Bridge]) -> Network:
         states=np.concatenate(states),
         edges=np.concatenate(edges),
         weights=tuple(weights),
+        words=tuple(words),
     )
 
 
@@ -112,22 +122,22 @@ def _weight(sign: int, step: int, memory: int, closing: dict[int, Weight], Ly: i
     return weight if memory == _OPEN else weight * closing.get(memory, ZERO)
 
 
-def _trace(strand: Strand, chain: Chain) -> _Pattern:
-    """Follow a strand from site to site, trying every placement of its operators."""
+def _trace(strand: Strand, chain: Chain, words: dict[Word, int]) -> _Pattern:
+    """Follow a strand from site to site, trying every placement of its operators. New `words` are added."""
     operators = strand.operators
     if not operators:
         edge = [0, _READY, _FINAL, IDENTITY, 0]
         return _Pattern(np.zeros((0, 3), int), np.array([edge]), [(1, 0, 0)])
-    complete, types = (1 << len(operators)) - 1, types_by_orbital(chain)
-    odd = odd_operators(operators, types)
+    complete, slots = (1 << len(operators)) - 1, slots_of(chain)
     endings = {memory for closing in strand.closing.values() for memory in closing}
 
     @cache
-    def options(placed: int, ring: int, orbital: str, last_chance: bool) -> list[Move]:
-        here = [index for index, each in enumerate(operators) if (each.dx, each.orbital) == (ring, orbital)]
+    def options(placed: int, ring: int, slot: int, last_chance: bool) -> list[Move]:
+        here = [
+            i for i, each in enumerate(operators) if each.dx == ring and each.orbital in slots[slot].orbitals
+        ]
         due = sum(1 << index for index in here) if last_chance else 0
-        possible = moves(operators, odd, placed, here, types[orbital])
-        return [move for move in possible if move.placed & due == due]
+        return [move for move in moves(operators, placed, here, slots[slot]) if move.placed & due == due]
 
     def in_momentum_space(placed: int, momentum: int, move: Move, k: int) -> tuple[int, int] | None:
         step = 0
@@ -144,14 +154,14 @@ def _trace(strand: Strand, chain: Chain) -> _Pattern:
 
     advance = in_momentum_space if chain.basis == "mixed" else in_real_space
     rings = range(max(operator.dx for operator in operators) + 1)
-    sites = list(product(rings, chain.order, chain.orbitals))
+    sites = list(product(rings, chain.order, range(len(slots))))
     states, edges = array("i"), array("i")
     factors: dict[tuple[int, int, int], int] = {}
     layer = {(0, 0): _READY}
-    for site, (ring, label, orbital) in enumerate(tracked(sites, "site")):
+    for site, (ring, label, slot) in enumerate(tracked(sites, "site")):
         following: dict[tuple[int, int], int] = {}
         for (placed, memory), left in layer.items():
-            for move in options(placed, ring, orbital, label == chain.order[-1]):
+            for move in options(placed, ring, slot, label == chain.order[-1]):
                 if not move.placed:
                     following[0, 0] = _READY
                     continue
@@ -168,6 +178,7 @@ def _trace(strand: Strand, chain: Chain) -> _Pattern:
                         following[move.placed, new_memory] = len(states) // 3
                         states.extend((site + 1, move.placed, new_memory))
                     right, factor = following[move.placed, new_memory], (move.sign, step, _OPEN)
-                edges.extend((site, left, right, move.operator, factors.setdefault(factor, len(factors))))
+                operator = words.setdefault(move.word, len(words))
+                edges.extend((site, left, right, operator, factors.setdefault(factor, len(factors))))
         layer = following
     return _Pattern(np.array(states).reshape(-1, 3), np.array(edges).reshape(-1, 5), list(factors))

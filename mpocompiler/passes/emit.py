@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 from functools import cache
+from math import prod
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..language.algebra import Expression
 from ..language.precision import Number, clean, precisely
 from ..mpo import MPO, Entries, Summand
 from .elimination import accumulate
+from .jordan_wigner import Word
 from .network import Network
 
 
@@ -22,10 +24,11 @@ def emit(network: Network, model: str, params: Mapping[str, str]) -> MPO:
     n_sites = len(network.chain.sites)
     tensors: list[dict[tuple[int, int, int, int], Number]] = [{} for _ in range(n_sites)]
     bonds, positions = network.states["bond"].tolist(), network.positions.tolist()
-    elements = [_elements(kind) for kind in network.chain.site_types]
+    types = network.chain.site_types
+    elements = cache(lambda slot, operator: _elements(types[slot], network.words[operator]))
     for left, right, operator, weight, _ in network.edges.tolist():
         value = network.weights[weight].value
-        for bra, ket, element in elements[bonds[left] % len(elements)][operator]:
+        for bra, ket, element in elements(bonds[left] % len(types), operator):
             index = positions[left], positions[right], bra, ket
             accumulate(tensors[bonds[left]], index, value * element, network.noise)
 
@@ -56,9 +59,14 @@ def summands(expr: Expression) -> tuple[Summand, ...]:
     )
 
 
-def _elements(site: SiteType) -> list[list[tuple[int, int, Decimal]]]:
-    """The non-zero (bra, ket, value) of each operator."""
-    return [
-        [(bra, ket, Decimal(value)) for (bra, ket), value in np.ndenumerate(matrix) if value]
-        for matrix in site.matrices
-    ]
+def _elements(site: SiteType, word: Word) -> list[tuple[int, int, Decimal]]:
+    """The non-zero (bra, ket, value) of a word. Each factor is the root of a whole number of quarters."""
+    found = []
+    for ket in range(site.dimension):
+        bra, factors = ket, []
+        for matrix in map(site.operator, reversed(word)):
+            factors.append(matrix[:, bra].sum())
+            bra = int(abs(matrix[:, bra]).argmax())
+        if size := prod(Decimal(round(4 * each**2)) / 4 for each in factors):
+            found.append((bra, ket, Decimal(size).sqrt().copy_sign(Decimal(prod(factors)))))
+    return found

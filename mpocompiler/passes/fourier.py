@@ -13,7 +13,7 @@ from decimal import Decimal
 import sympy as sp
 
 from ..geometry.couplings import Profile
-from ..language.terms import Monomial, Operator, Term, y
+from ..language.terms import Factor, Monomial, Term, y
 from ..language.weight import Weight, phase
 
 
@@ -30,7 +30,7 @@ def harmonics(profile: Profile, n_operators: int, Ly: int, noise: Decimal) -> di
     return {momentum: scale * weight for momentum, weight in sums.items() if weight}
 
 
-def place(operator: Operator, k: int) -> tuple[int, int]:
+def place(operator: Factor, k: int) -> tuple[int, int]:
     """The momentum that `operator` adds at momentum `k`, and its phase in units of 2π/Ly."""
     return operator.created * k, -operator.created * k * operator.dy
 

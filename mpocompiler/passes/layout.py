@@ -1,25 +1,29 @@
 """From a sum of products to its raw machine: wrap it, check that it is Hermitian, and find its charges."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from decimal import Decimal
 
+import sympy as sp
+
 from ..errors import ModelError
-from ..geometry.chain import Chain, require_basis
+from ..formula import Formula
+from ..geometry.chain import Chain, chosen_basis
 from ..geometry.couplings import Couplings, first_difference, largest
 from ..geometry.cylinder import Cylinder, require_cylinder
-from ..geometry.symmetries import find_symmetries, momentum_modulus
-from ..geometry.wrapping import twisted, wrap
+from ..geometry.symmetries import momentum_modulus, with_symmetries
+from ..geometry.wrapping import ChargeFlux, twisted, wrap
 from ..language.limits import check_size
 from ..language.notation import monomial_text
 from ..language.parameters import free_parameters
 from ..language.precision import noise_of, precisely
-from ..language.series import Series
 from ..language.terms import Term, canonical
 from ..ranges.bridge import Role, transfers_of
 from ..ranges.exact import telling_terms
 from ..ranges.plan import plan
 from .build import build, with_bridges
+from .ends import terms_on
+from .jordan_wigner import slots_of, survives
 from .network import Network
 from .strands import Grid, make_strands
 
@@ -29,23 +33,22 @@ HERMITICITY_TOLERANCE = Decimal("1e-13")
 
 @precisely
 def lay_out(
-    products: Sequence[Term],
-    sums: Sequence[Series],
-    orbitals: tuple[str, ...],
-    cylinder: Cylinder,
-    basis: str,
-    tol: float | None,
+    H: Formula, params: Mapping[str, sp.Expr], cylinder: Cylinder, basis: str | None, tol: float | None
 ) -> Network:
-    """The raw machine of products and infinite sums, whose parameters may be free. A fit may err by `tol`."""
-    require_basis(basis)
+    """The raw machine of H, with values for all its parameters or for none. A fit may err by `tol`."""
     require_cylinder(cylinder)
+    order, site_types = tuple(cylinder.order or range(cylinder.Ly)), H._site_types
+    basis = chosen_basis(basis, H._types_by_orbital)
+    if not all(site.kinds[0].is_spin for site in site_types):
+        cylinder = ChargeFlux(**asdict(cylinder))
+    products, sums = terms_on(cylinder, H.expr, params)
     is_bound, planned = not free_parameters(products, sums), plan(sums, cylinder, tol)
     products, terms, rings = wrap(
         [*products, *planned.terms], cylinder, [tail.term for tail in planned.tails]
     )
     Ly = cylinder.Ly
     hint = " With `tol`, an infinite sum takes far fewer." * bool(sums and not tol)
-    check_size(terms, Ly, rings or 1, len(orbitals), basis, hint)
+    check_size(terms, Ly, rings or 1, len(site_types), basis, hint)
 
     looping = twisted(telling_terms(planned.loops, max((term.span for term in terms), default=0)), cylinder)
     grid = Grid(
@@ -68,11 +71,11 @@ def lay_out(
     ]
     transfers += [momentum for bridge in bridges for momentum in transfers_of(bridge, Ly)]
     K_modulus = momentum_modulus(transfers, Ly) if basis == "mixed" else 1
-    order = tuple(cylinder.order or range(Ly))
-    symmetries = find_symmetries(
-        [*couplings, *(tail.term.operators for tail in planned.tails)], orbitals, K_modulus
+    bare = Chain(
+        Ly, rings or 1, cylinder.finite, basis, cylinder.twist, order, H.orbitals, (), (), (), site_types
     )
-    chain = Chain(Ly, rings or 1, cylinder.finite, basis, cylinder.twist, order, orbitals, *symmetries)
+    monomials, slots = [*couplings, *(tail.term.operators for tail in planned.tails)], slots_of(bare)
+    chain = with_symmetries(bare, (each for each in monomials if survives(each, slots)), K_modulus)
     return replace(with_bridges(build(strands, chain, grid.noise), bridges), error=error)
 
 

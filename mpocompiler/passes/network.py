@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.chain import Chain, type_at
+from ..geometry.chain import Chain
+from ..geometry.site_type import FERMION
 from ..language.weight import Weight
+from .jordan_wigner import Word
 from .strands import Strand
 
 #: `placed` is the bit mask of the strand's operators that lie to the left, `ring` is where the strand was
@@ -16,9 +18,11 @@ from .strands import Strand
 STATE = np.dtype(
     [(name, np.int32) for name in ("bond", "strand", "ring", "placed", "memory", "part", "mode")]
 )
-#: `left` and `right` index the states, `operator` those of the site's type, and `weight` the weights.
+#: `left` and `right` index the states, `operator` the words, and `weight` the weights.
 #: An edge acts on the site to the right of the bond of `left`.
 EDGE = np.dtype([(name, np.int32) for name in ("left", "right", "operator", "weight", "strand")])
+#: Every network begins with the operators of a fermion, of which all sites have the first two.
+FIRST_WORDS: tuple[Word, ...] = tuple(zip(FERMION.names))
 PARTS = (None, "cos", "sin")
 NO_STRAND = -1
 
@@ -36,6 +40,7 @@ class Network:
     states: np.ndarray
     edges: np.ndarray
     weights: tuple[Weight, ...]
+    words: tuple[Word, ...]
     #: The relative size below which a sum of weights has cancelled.
     noise: Decimal
     #: A bound on the error in the energy per site that a fit has made.
@@ -66,13 +71,13 @@ class Network:
     def charges(self) -> np.ndarray:
         """The charge created to the left of each state, with shape (states, charges)."""
         chain = self.chain
-        charge_of = dict(zip(chain.orbitals, np.array(chain.orbital_charges), strict=True))
+        charge_of = dict(zip(chain.orbitals, np.array(chain.orbital_charges, int), strict=True))
         length = max((len(strand.operators) for strand in self.strands), default=0)
         # The extra row of zeros at the end serves R and F.
         added = np.zeros((len(self.strands) + 1, length, len(chain.charges)), int)
         for number, strand in enumerate(self.strands):
             for index, operator in enumerate(strand.operators):
-                added[number, index] = operator.created * charge_of[operator.orbital]
+                added[number, index] = operator.created * operator.kind.step * charge_of[operator.orbital]
         charges = np.zeros((len(self.states), len(chain.charges)), int)
         for index in range(length):
             charges += added[self.states["strand"], index] * (self.states["placed"] >> index & 1)[:, None]
@@ -82,9 +87,8 @@ class Network:
         return charges
 
     def operator_name(self, edge: int) -> str:
-        """What an edge places on its site, such as "1", "Z" or "c†"."""
-        left, _, operator, _, _ = self.edges[edge].tolist()
-        return type_at(self.chain, self.states["bond"][left]).names[operator]
+        """What an edge places on its site, such as "1", "Z", "c†" or "S+ Sz"."""
+        return " ".join(self.words[self.edges["operator"][edge]])
 
     def keeping(self, kept: np.ndarray) -> "Network":
         """The network of the states marked in `kept`, and the edges between them."""

@@ -9,6 +9,7 @@ import sympy as sp
 from ..errors import ModelError
 from ..geometry.cylinder import Cylinder
 from ..geometry.period import find_period
+from ..geometry.wrapping import twist_charge
 from ..language.parameters import coefficient_at, free_parameters
 from ..language.precision import evaluate
 from ..language.series import displaced
@@ -40,7 +41,9 @@ def folded(ray: Ray, cylinder: Cylinder) -> list[Term]:
 
 def lap_phase(ray: Ray, cylinder: Cylinder) -> sp.Expr:
     """The phase that the twist gives a ray each time that it winds around the ring."""
-    turns = sum(each.created * (sp.S.One * each.dy).coeff(AROUND) for each in ray.term.operators)
+    turns = sum(
+        twist_charge(each, cylinder) * (sp.S.One * each.dy).coeff(AROUND) for each in ray.term.operators
+    )
     return sp.exp(-sp.I * parse_real(cylinder.twist, "twist") * turns)
 
 

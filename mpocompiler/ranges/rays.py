@@ -11,7 +11,7 @@ from ..language import notation
 from ..language.limits import MAX_RANGE
 from ..language.parameters import coefficient_at
 from ..language.series import Limits, Series, displaced, plain
-from ..language.terms import ALONG, AROUND, Monomial, Term, normal_order, parity, x, y
+from ..language.terms import ALONG, AROUND, Monomial, Term, exchange_sign, normal_order, x, y
 
 
 class Ray(NamedTuple):
@@ -88,7 +88,9 @@ def normal_ordered(ray: Ray) -> Iterator[Ray]:
         order = sorted(range(len(ordered.operators)), key=lambda index: ordered.operators[index].dx)
         operators = (ordered.operators[index] for index in order)
         apart = tuple(each._replace(dx=dx, dy=dy) if each.dx else each for each in operators)
-        yield ray._replace(term=_anchored(Term(parity(order) * ordered.coefficient, apart), 0))
+        yield ray._replace(
+            term=_anchored(Term(exchange_sign(ordered.operators, order) * ordered.coefficient, apart), 0)
+        )
 
 
 def put(term: Term, values: dict[sp.Symbol, sp.Expr], name: str) -> Term:
@@ -136,7 +138,7 @@ def _anchored(term: Term, operator: int) -> Term:
     """The same sum over x and y, with the operator of this index at the anchor."""
     if not term.operators:
         return term
-    _, dx, dy, _ = term.operators[operator]
+    dx, dy = term.operators[operator][1:3]
     operators = tuple(
         each._replace(dx=plain(each.dx - dx), dy=plain(each.dy - dy)) for each in term.operators
     )

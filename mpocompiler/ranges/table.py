@@ -11,8 +11,9 @@ import sympy as sp
 from ..errors import ModelError
 from ..geometry.cylinder import Cylinder
 from ..geometry.period import find_period
+from ..geometry.wrapping import twist_charge
 from ..language.parameters import coefficient_at
-from ..language.terms import AROUND, Monomial, Term, x, y
+from ..language.terms import AROUND, Monomial, Term, fermions_in, in_order, x, y
 from .images import lap_phase, require_values
 from .numeric import Winding, function_of
 from .rays import Ray
@@ -63,7 +64,11 @@ class Table:
             steps = np.arange(Ly if AROUND in tail.steps else 1)
             shifts = int(dy.subs(AROUND, 0)) + int(dy.coeff(AROUND)) * steps
             twist = np.exp(
-                -1j * self.cylinder.twist / Ly * sum(each.created for each in tail.second) * shifts
+                -1j
+                * self.cylinder.twist
+                / Ly
+                * sum(twist_charge(each, self.cylinder) for each in tail.second)
+                * shifts
             )
             for ring, height in np.ndindex(self.width, self.height):
                 inside = (distances >= tail.start) & (ring + distances < (self.rings or np.inf))
@@ -98,8 +103,10 @@ class Table:
         """Raise ModelError unless the tails are Hermitian by themselves. Otherwise their fit could not be."""
         size = max(abs(table).max() for table in couplings.values())
         for tail in self.tails:
-            first, second = (Term(sp.S.One, each).adjoint().operators for each in (tail.first, tail.second))
-            partner = (-1) ** len(first) * couplings.get((first, second), 0)
+            first, second = (
+                in_order(Term(sp.S.One, each).adjoint().operators)[0] for each in (tail.first, tail.second)
+            )
+            partner = (-1) ** fermions_in(first) * couplings.get((first, second), 0)
             if abs(couplings[tail.first, tail.second].conj() - partner).max() > ROUNDING * size:
                 raise ModelError(
                     f"H is not Hermitian: the conjugate of {tail.name} is not among its infinite sums. Write "

@@ -9,11 +9,12 @@ import numpy as np
 import sympy as sp
 
 from ..errors import ModelError
-from ..geometry.chain import Chain, find_orbital, type_at
+from ..geometry.chain import Chain, find_orbital
+from ..geometry.site_type import FERMION
 from ..language.algebra import Expression, as_expression
 from ..language.limits import MAX_RANGE
-from ..language.terms import Operator, x
-from ..passes.jordan_wigner import moves
+from ..language.terms import Factor, Operator, x
+from ..passes.jordan_wigner import Slot, moves
 from ..passes.network import Network
 from .coefficients import tidy
 from .sites import edges_on, parse_site, weight_on
@@ -98,7 +99,7 @@ def _parse(string: object, network: Network) -> tuple[tuple[int, bool], ...]:
     return tuple((parse_site(network, site, f"In {string!r}"), dagger) for site, dagger in factors)
 
 
-def _site(operator: Operator, ring: int, label: int, chain: Chain) -> int:
+def _site(operator: Factor, ring: int, label: int, chain: Chain) -> int:
     within = chain.order.index((label + operator.dy) % chain.Ly) * len(chain.orbitals)
     return (ring + operator.dx) * chain.ring_size + within + find_orbital(chain, operator.orbital)
 
@@ -111,14 +112,14 @@ def _transform(factors: tuple[tuple[int, bool], ...], chain: Chain) -> tuple[dic
             f"Sites {first} and {last} are over {MAX_RANGE} rings apart. Choose a shorter string."
         )
     monomial = tuple(Operator("", site, 0, dagger) for site, dagger in factors)
-    operators, placed, sign, odd = {}, 0, 1, (1 << len(factors)) - 1
+    operators, placed, sign = {}, 0, 1
     for site in range(first, last + 1):
         here = [index for index, (position, _) in enumerate(factors) if position == site]
-        possible = moves(monomial, odd, placed, here, type_at(chain, site))
+        possible = moves(monomial, placed, here, Slot(("",), FERMION, False))
         move = next((move for move in possible if list(move.chosen) == here), None)
         if move is None:
             raise ModelError(
                 f"The string has several operators on site {site}. Give each site one of c†, c and n = c†c."
             )
-        operators[site], placed, sign = move.operator, move.placed, sign * move.sign
+        operators[site], placed, sign = FERMION.names.index(move.word[0]), move.placed, sign * move.sign
     return operators, sign

@@ -138,7 +138,7 @@ def _factorize(operators: Monomial) -> tuple[_Shape, list[int], int]:
     """A normal-ordered monomial as densities, creators and annihilators: slots, their dy, and the sign."""
     groups = []
     for index, operator in enumerate(operators):
-        partner = operator._replace(dagger=not operator.dagger)
+        partner = operator.creating(-operator.created)
         # A lone density stays c†c, so that it joins the hops around its ring.
         if len(operators) == 2 or partner not in operators:
             kind, members = "c†" if operator.dagger else "c", [index]

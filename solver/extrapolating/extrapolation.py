@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import ModelError
 from ...files.atomic import PathLike
 from ...files.hdf5 import read_hdf5, restore_json, store_json, write_hdf5
-from ...geometry.chain import summary
+from ...geometry.chain import kinds_by_orbital, summary
 from ...mpo import MPO
 from ...phrases import aligned
 from ..engine.cell import Cell
@@ -99,7 +99,7 @@ class Extrapolation:
         from ..states.observables import Observable
 
         last = self.results[-1]
-        checked = Observable.checked(op, last.state.chain.orbitals, [last.params])
+        checked = Observable.checked(op, kinds_by_orbital(last.state.chain), [last.params])
         return _observed(checked, self.results, self.fits["energy_per_site"])
 
     def to_dict(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import Any
 
 from ...errors import ModelError
 from ...files.atomic import PathLike
+from ...geometry.chain import kinds_by_orbital
 from ...mpo import MPO
 from ..inputs import checkpoint_folder, whole_number
 from ..request.initial import after_bias
@@ -49,7 +50,7 @@ def extrapolate(
 
     if not isinstance(mpo, MPO):
         raise ModelError(f"`extrapolate` needs an MPO, not a {type(mpo).__name__}. Call H.compile first.")
-    ladder, wanted = _ladder(chi), named_observables(observables, mpo.chain.orbitals, [mpo.params])
+    ladder, wanted = _ladder(chi), named_observables(observables, kinds_by_orbital(mpo.chain), [mpo.params])
     require_names(wanted)
     solver, folder = dmrg if mpo.chain.finite else idmrg, checkpoint_folder(checkpoint)
     results: dict[int, Result] = {}

@@ -1,9 +1,10 @@
 """The columns that a user's observables add to the table of a scan."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
+from ...language.kinds import Kind
 from ..states.observables import Places, named_observables
 from ..states.result import Result
 from .table import Row
@@ -15,7 +16,7 @@ class Columns:
     """The `observables` of `scan`, checked before anything is solved."""
 
     def __init__(
-        self, observables: Mapping[str, Any] | None, orbitals: Sequence[str], places: Places
+        self, observables: Mapping[str, Any] | None, orbitals: Mapping[str, Kind], places: Places
     ) -> None:
         self.observables = named_observables(observables, orbitals, places)
         self.names = [

@@ -25,7 +25,7 @@ def scan(
     grid: Mapping[Any, Any] | Iterable[Mapping[Any, Any]],
     params: Mapping[Any, Any] | None = None,
     *,
-    basis: str = "mixed",
+    basis: str | None = None,
     output: PathLike | None = None,
     executor: Any = None,
     workers: int | None = None,
@@ -63,7 +63,11 @@ def scan(
     check_executor(executor)
     threads = points[0].request.options.threads
     workers = default_workers(threads) if workers is None else whole_number(workers, "workers", 1)
-    columns = Columns(observables, H.orbitals, [point.params for point in points])
+    columns = Columns(
+        observables,
+        H._kinds,
+        [point.params for point in points],
+    )
     table = pending([point.values for point in points], columns.names)
     rows_of: dict[str, list[int]] = {}
     for index, point in enumerate(points):

@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from ...errors import ModelError
-from ...geometry.chain import require_basis
+from ...geometry.chain import chosen_basis
 from ...geometry.conserving import Conserve, keyword, moduli_in
 from ...geometry.cylinder import Cylinder
 from ...hamiltonian import Hamiltonian
@@ -108,7 +108,7 @@ def points_of(
     cylinder: Cylinder,
     grid: object,
     params: Params | None,
-    basis: str,
+    basis: str | None,
     conserve: Conserve,
     mpo_tol: float | None,
     options: dict,
@@ -116,7 +116,7 @@ def points_of(
     """The points of `grid`. Whatever can be checked without compiling is checked here."""
     if not isinstance(H, Hamiltonian) or not isinstance(cylinder, Cylinder):
         raise ModelError("A scan compiles each point itself. Call scan(H, Cylinder(Ly=...), grid, ...).")
-    require_basis(basis)
+    basis = chosen_basis(basis, H._types_by_orbital)
     mpo_tol = None if mpo_tol is None else parse_tolerance(mpo_tol, "mpo_tol")
     conserve = list(conserve) if isinstance(conserve, Iterator) else conserve
     compiling = {"basis": basis} | keyword(conserve, mpo_tol)

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import ModelError
-from ...language.algebra import Expression, Fermion, as_expression
+from ...geometry.chain import kinds_by_orbital
+from ...language.algebra import Expression, as_expression
+from ...language.spin import LocalSpin, orbital_of
 from ...language.terms import rings_of
 from ...observable import compile_observable
 from ..contractions.expectation import expectations
@@ -32,7 +34,7 @@ def correlations(state: MPS, first: object, second: object, distances: Iterable[
 
     def product(step: int) -> Expression:
         terms = (term if term.x is None else term._replace(x=term.x + step) for term in moving.products)
-        return fixed * Expression(terms, moving.fermions)
+        return fixed * Expression(terms, moving.orbitals)
 
     left, right = rings_of(fixed.products), rings_of(moving.products)
     values: dict[int, complex] = {}
@@ -51,9 +53,11 @@ def occupations_in(state: MPS, basis: str) -> np.ndarray:
     if basis == chain.basis:
         return occupations(state)
     out = np.empty((chain.rings, Ly, len(chain.orbitals)))
+    objects = [orbital_of(*each) for each in kinds_by_orbital(chain).items()]
     for ring, orbital in np.ndindex(chain.rings, len(chain.orbitals)):
-        c = Fermion(chain.orbitals[orbital])
-        if basis == "real":
+        if isinstance(c := objects[orbital], LocalSpin):
+            out[ring, :, orbital] = np.nan
+        elif basis == "real":
             one_period = [expect(state, c.n(ring, y)) for y in range(Ly // chain.K_modulus)]
             out[ring, :, orbital] = np.resize(np.real(one_period), Ly)
         else:

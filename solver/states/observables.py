@@ -8,7 +8,8 @@ from typing import Any
 import sympy as sp
 
 from ...errors import ModelError
-from ...language.algebra import Expression, Fermion, as_expression
+from ...language.algebra import Expression, Orbital, as_expression
+from ...language.kinds import Kind
 from ...language.parameters import free_parameters, substitute
 from ...language.reading import parse_operator
 from ...language.values import parse_number
@@ -26,12 +27,12 @@ class Observable:
     is_real: bool
 
     @classmethod
-    def checked(cls, given: object, orbitals: Sequence[str], places: Places) -> "Observable":
+    def checked(cls, given: object, orbitals: Mapping[str, Kind], places: Places) -> "Observable":
         """An expression, its text, or a function, for a model with these orbitals and parameters."""
         what = parse_operator(given, orbitals, places[0]) if isinstance(given, str) else given
         if isinstance(what, tuple):
             raise ModelError(f"The observable {given!r:.60} has several components. Take one at a time.")
-        if callable(what) and not isinstance(what, Fermion | Expression):
+        if callable(what) and not isinstance(what, Orbital | Expression):
             return cls(what, True)
         terms = (op := as_expression(what)).products
         names = set(map(str, free_parameters(terms)))
@@ -72,7 +73,7 @@ def is_everywhere(op: Expression) -> bool:
     return any(term.operators and term.x is None for term in op.products)
 
 
-def named_observables(given: object, orbitals: Sequence[str], places: Places) -> dict[str, Observable]:
+def named_observables(given: object, orbitals: Mapping[str, Kind], places: Places) -> dict[str, Observable]:
     """The option `observables`, checked."""
     given = {} if given is None else given
     if not isinstance(given, Mapping) or not all(isinstance(name, str) and name.strip() for name in given):

@@ -6,9 +6,10 @@ from solver_cases import down, up
 
 import mpocompiler as mc
 from mpocompiler import ModelError, x, y
+from mpocompiler.language.kinds import FERMIONS
 from mpocompiler.language.reading import parse_operator
 
-S, ORBITALS = mc.Spin(up, down), ("up", "down", "a b", "e")
+S, ORBITALS = mc.Spin(up, down), dict.fromkeys(("up", "down", "a b", "e"), FERMIONS)
 
 
 def test_spins_obey_their_algebra():

@@ -13,7 +13,7 @@ from ...errors import ModelError
 from ...files.atomic import PathLike
 from ...geometry.lattice import Point, parse_positions
 from ...hamiltonian import Hamiltonian
-from ...language.algebra import Fermion
+from ...language.particles import Fermion
 from ...language.values import parse_integer, parse_real
 from ..hoppings import from_hoppings, named
 from .files import Element, Key, Vector, opposite, read_hr, read_wsvec
