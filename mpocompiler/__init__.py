@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .geometry.chain import Chain, Site
     from .geometry.cylinder import Cylinder
     from .hamiltonian import Hamiltonian
+    from .integrals.model import Integrals, from_integrals
+    from .integrals.potentials import dual_gate
     from .language.algebra import Expression
     from .language.particles import Boson, Fermion
     from .language.spin import LocalSpin, Spin
@@ -46,6 +48,7 @@ __all__ = [
     "Expression",
     "Fermion",
     "Hamiltonian",
+    "Integrals",
     "LocalSpin",
     "Machine",
     "MixedHamiltonian",
@@ -53,7 +56,9 @@ __all__ = [
     "Site",
     "Spin",
     "Sum",
+    "dual_gate",
     "from_hoppings",
+    "from_integrals",
     "from_openfermion",
     "from_wannier90",
     "x",
@@ -73,6 +78,7 @@ _HOMES = {
     "Expression": "language.algebra",
     "Fermion": "language.particles",
     "Hamiltonian": "hamiltonian",
+    "Integrals": "integrals.model",
     "LocalSpin": "language.spin",
     "Machine": "machine",
     "MixedHamiltonian": "symbolic.equation",
@@ -80,7 +86,9 @@ _HOMES = {
     "Site": "geometry.chain",
     "Spin": "language.spin",
     "Sum": "language.summation",
+    "dual_gate": "integrals.potentials",
     "from_hoppings": "exchange.hoppings",
+    "from_integrals": "integrals.model",
     "from_openfermion": "exchange.openfermion",
     "from_wannier90": "exchange.wannier90.model",
     "x": "language.terms",

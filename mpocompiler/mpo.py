@@ -59,7 +59,7 @@ class MPO:
     compiled. `open_cell` says that an infinite cylinder was given no `rings`, so that the solver may choose.
 
     `error` bounds how far the energy per site of any state is from that in the H that was written. It is 0
-    unless a `tol` has allowed an approximation.
+    unless a `tol` or a `cutoff` has allowed an approximation.
     """
 
     chain: Chain
@@ -120,15 +120,23 @@ class MPO:
         dense[site.left, site.right, site.bra, site.ket] = site.value
         return dense
 
-    def compress(self, tol: float) -> "MPO":
+    def compress(self, tol: float | None = None, *, cutoff: float | None = None) -> "MPO":
         """An MPO with fewer states, in which no state's energy per site differs by more than `tol`.
 
         It has the same charges and dtype, and is Hermitian. What this step costs is added to `error`. If no
         state can go, or only a few at the price of far more entries, the MPO itself is returned.
-        """
-        from .compression.truncation import compress
-        from .language.values import parse_tolerance
 
+        With `cutoff` in place of `tol`, the operator singular values below it are dropped, in the units of H,
+        however large `error` then is. That bound is far above what the energy of a ground state changes by.
+        """
+        from .compression.cutoff import cut
+        from .compression.truncation import compress
+        from .language.values import parse_cutoff, parse_tolerance
+
+        if cutoff is not None and tol is not None:
+            raise ModelError("`tol` and `cutoff` each decide what is dropped. Give only one of them.")
+        if cutoff is not None:
+            return cut(self, parse_cutoff(cutoff))
         return compress(self, parse_tolerance(tol))
 
     def to_matrix(self) -> "sparse.csr_array":

@@ -65,6 +65,14 @@ def parse_tolerance(value: object, what: str = "tol") -> float:
     return float(number)
 
 
+def parse_cutoff(value: object) -> float:
+    """The least singular value of an operator that is kept."""
+    number = parse_real(value, "cutoff")
+    if isinstance(value, bool | np.bool_) or float(number) < 0:
+        raise ModelError(f"cutoff must be an energy such as 1e-4, or 0 to keep everything, not {value!r}.")
+    return float(number)
+
+
 def parse_integer(value: object, what: str) -> int:
     """Like `parse_number`, for a whole number."""
     number = parse_number(value, what)
