@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .geometry.chain import Chain, Site
     from .geometry.cylinder import Cylinder
     from .hamiltonian import Hamiltonian
+    from .integrals.landau import LandauLevel
     from .integrals.model import Integrals, from_integrals
     from .integrals.potentials import dual_gate
     from .language.algebra import Expression
@@ -49,6 +50,7 @@ __all__ = [
     "Fermion",
     "Hamiltonian",
     "Integrals",
+    "LandauLevel",
     "LocalSpin",
     "Machine",
     "MixedHamiltonian",
@@ -79,6 +81,7 @@ _HOMES = {
     "Fermion": "language.particles",
     "Hamiltonian": "hamiltonian",
     "Integrals": "integrals.model",
+    "LandauLevel": "integrals.landau",
     "LocalSpin": "language.spin",
     "Machine": "machine",
     "MixedHamiltonian": "symbolic.equation",

@@ -83,12 +83,18 @@ class Chain:
     @cached_property
     def sites(self) -> tuple[Site, ...]:
         """The sites in chain order."""
+        step = K_per_ring(self)
         return tuple(
-            Site(ring, label, "|".join(self.orbitals[own]), _at_label(self, own.start, label))
+            Site(ring, label, "|".join(self.orbitals[own]), _at_label(self, own.start, label + step * ring))
             for ring in range(self.rings)
             for label in self.order
             for own in members(self)
         )
+
+
+def K_per_ring(chain: Chain) -> int:
+    """1 in a Landau level, whose orbital on ring m has the momentum m; and 0 on a lattice."""
+    return int(chain.K_modulus > chain.Ly)
 
 
 def _at_label(chain: Chain, orbital: int, label: int) -> tuple[int, ...]:
@@ -135,11 +141,12 @@ def type_at(chain: Chain, site: int) -> SiteType:
 def state_charges(chain: Chain) -> list[np.ndarray]:
     """For each site, the charges of its states as rows."""
     moduli, orbitals = np.array(chain.moduli, np.int64), range(len(chain.orbitals))
+    labels, copies = (range(chain.rings), 1) if K_per_ring(chain) else (chain.order, chain.rings)
     return [
         reduced(site.charges(*(_at_label(chain, orbital, label) for orbital in orbitals[own])), moduli)
-        for label in chain.order
+        for label in labels
         for own, site in zip(members(chain), chain.site_types, strict=True)
-    ] * chain.rings
+    ] * copies
 
 
 def has_only_fermions(chain: Chain) -> bool:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.chain import Chain, reduced, type_at
+from ..geometry.chain import Chain, K_per_ring, reduced, type_at
 from ..mpo import MPO, Entries
 from .products import Products, distinct_rows, sorting_signs, summed
 from .table import Table
@@ -164,8 +164,10 @@ def _between(entries: Entries, lefts: dict[int, State], rights: dict[int, State]
 
 def _charges(states: dict[int, State], bond: int, charges: np.ndarray, chain: Chain) -> np.ndarray:
     """What each state has created on its left, given the `charges` of a particle on each site."""
-    labels = np.zeros((len(states), charges.shape[1]), np.int64)
+    labels, step = np.zeros((len(states), charges.shape[1]), np.int64), K_per_ring(chain)
     for label, state in zip(labels, states.values(), strict=True):
         for letter in state.letters:
-            label += (-1) ** (letter % 2 + state.passed) * charges[(bond + letter // 2) % len(charges)]
+            sign, (cell, site) = (-1) ** (letter % 2 + state.passed), divmod(bond + letter // 2, len(charges))
+            label += sign * charges[site]
+            label[-1] += sign * cell * step
     return reduced(labels, np.array(chain.moduli, np.int64))

@@ -20,7 +20,7 @@ Orbitals = Iterable[Particle | str] | Particle | str | None
 
 #: What breaks Hermiticity or K, or is imaginary, is rounding if it is this much below the largest value.
 ROUNDING = 1e-12
-MAX_RANGE = 256
+MAX_RANGE = 2048
 MAX_ORBITALS = 1000
 _BYTES_PER_TERM = 400
 
