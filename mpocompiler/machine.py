@@ -106,17 +106,19 @@ class Machine(Derivation, Generic[_Hamiltonian]):
         """W on `site` as a sympy matrix, with a row for each state to its left: R first and F last.
 
         Its entries are weights times the non-commuting `SITE_OPERATORS`: 𝟙, σᶻ, n, σ⁻ (c†) and σ⁺ (c).
+        Other sites have products of Sᶻ, S⁺ and S⁻, of b† and b, or under `exclude` of c†[up] and its like.
         """
         from .symbolic.matrix import operator_matrix
 
         return operator_matrix(self.network, site)
 
     def coefficient(self, string: "str | Expression") -> sp.Expr:
-        """The coefficient in H of a product of fermion operators, from the sum over its paths.
+        """The coefficient in H of a product of operators, from the sum over its paths.
 
-        `string` names sites of the chain, as in "c†0 n1 c2" (or "cdag0 n1 c2"), or is a product of operators
-        at integer (x, k), or (x, y) in the real basis. The order of the factors counts for the sign. H is
-        taken as a sum of products that put one of 1, c†, c and n on each site.
+        `string` names sites of the chain, as in "c†0 n1 c2" (or "cdag0 n1 c2"), "S+0 Sz1 S-2", "b†0 b1" or
+        "c†[up]0 c[up]1", or is a product of operators at integer (x, k), or (x, y) in the real basis. The
+        order of fermions counts for the sign. H is taken as a sum of products that are normal ordered on each
+        site: one of 1, c†, c and n; b† before b; or up to 2S factors of a spin, as in S+ Sz or Sz S-.
         """
         from .symbolic.paths import follow
 
@@ -177,7 +179,8 @@ class Machine(Derivation, Generic[_Hamiltonian]):
 
         A node is `(bond, index)`, where R has index 0 and F the last. Its attributes are:
 
-        - `bond`, `charge` (a tuple, as in `chain.charges`), `kind` ("R", "F" or "inner") and `alive`;
+        - `bond`, `kind` ("R", "F" or "inner") and `alive`;
+        - `charge`: a tuple in the order of `chain.charges`, with Sz doubled as in `MPO.bond_charges`;
         - `term` (the monomial, a tuple of `Operator`s with dy from 0 to Ly-1), `ring` (its anchor ring in
           the cell) and `placed` (the indices of its operators that lie to the left);
         - `momentum` (created so far, in the mixed basis) or `y` (of the anchor, in the real basis);
@@ -185,8 +188,9 @@ class Machine(Derivation, Generic[_Hamiltonian]):
 
         Those that do not apply are None. A minimal state keeps the labels of one of the states it replaces.
 
-        An edge has `site`, `operator` ("1", "Z", "n", "c†" or "c"), `weight` (sympy) and `term` (None along
-        R and F, and after `minimize`). Parallel edges add. A term's coefficient is on its edges into F.
+        An edge has `site`, `operator`, `weight` (sympy) and `term` (None along R and F, and after
+        `minimize`). The operator is "1", "Z", "n", "c†" or "c", or on other sites a product such as "S+ Sz",
+        "b† b† b" or "c†[up] c[down]". Parallel edges add. A term's coefficient is on its edges into F.
         """
         import networkx as nx
 

@@ -1,15 +1,17 @@
 """The canonical form of tracks, and a bound on their operator norm.
 
-Different normal-ordered products count as orthonormal. No rotation of the orbitals of a site, such as that of
-the spin, changes this scalar product, and neither does Hermitian conjugation.
+Different strings of letters count as orthonormal. No rotation of the spins, or of the fermion orbitals of a
+site, changes this scalar product, and neither does Hermitian conjugation.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import ModelError
+from .letters import PASS
 from .tracks import FINAL, READY, Link, Track, Tracks
 
 #: A singular value that is this much smaller than what it was computed from is rounding.
@@ -19,6 +21,14 @@ FEW_ROWS, MANY_ROWS = 8, 512
 
 #: An array for each track of each bond.
 ByTrack = list[dict[Track, np.ndarray]]
+
+
+def tightened(tracks: Tracks) -> Tracks:
+    """The same H with each path leaving R at its first letter, and reaching F at its last.
+
+    Only then are different paths different strings. A product such as Sz Sz holds the identity.
+    """
+    return _ending_early(_ending_early(tracks).mirror()).mirror()
 
 
 def balanced(tracks: Tracks) -> tuple[Tracks, ByTrack]:
@@ -53,7 +63,7 @@ def balanced(tracks: Tracks) -> tuple[Tracks, ByTrack]:
 def norm_bound(tracks: Tracks) -> float:
     """An upper bound on the operator norm of the terms of one cell that lie on more than one site.
 
-    No product of operators has a norm above 1, so the sum of the sizes of all coefficients is one. Each row
+    No string of letters has a norm above 1, so the sum of the sizes of all coefficients is one. Each row
     stands for strings that have begun. Where they would be too many, fewer and larger rows replace them.
     """
     return sum(
@@ -62,6 +72,32 @@ def norm_bound(tracks: Tracks) -> float:
         for link in (tracks.outflows[bond][track] if bond < len(tracks.links) else ())
         if link[1] == FINAL
     )
+
+
+def _ending_early(tracks: Tracks) -> Tracks:
+    """A path that would pass on to its end goes there with its last letter instead."""
+    end = READY if tracks.mirrored else FINAL
+    links, sites = [dict(each) for each in tracks.links], range(len(tracks.links))
+    for track in tracks.order:
+        if not any((track, end, PASS) in each for each in links):
+            continue
+        # For each state of a bond, the weight of all ways to end with no further letter.
+        endings = [each.pop((track, end, PASS), 0) for each in links]
+        idle = np.zeros((tracks.sizes[tracks.after(sites[-1])].get(track, 0), 1))
+        if tracks.periodic and len(cell := np.eye(len(idle))):
+            for site in reversed(sites):
+                passing = tracks.passing(site, track)
+                idle, cell = endings[site] + passing @ idle, passing @ cell
+            for power in _powers(cell):
+                idle = idle + power @ idle
+        for site in reversed(sites):
+            for (source, target, letter), matrix in tracks.links[site].items():
+                if target == track != source:
+                    links[site][source, end, letter] = (
+                        links[site].get((source, end, letter), 0) + matrix @ idle
+                    )
+            idle = endings[site] + tracks.passing(site, track) @ idle
+    return replace(tracks, links=links)
 
 
 def _factors(tracks: Tracks) -> ByTrack:
@@ -134,12 +170,18 @@ def _pruned(rows: np.ndarray) -> np.ndarray:
 
 def _doublings(rows: np.ndarray, cell: np.ndarray) -> Iterator[np.ndarray]:
     """For n = 1, 2, 4, …, rows with the scalar products of those that entered n to 2n-1 cells earlier."""
+    for power in _powers(cell):
+        yield (older := rows @ power)
+        rows = _triangular(np.concatenate([rows, older]))
+
+
+def _powers(cell: np.ndarray) -> Iterator[np.ndarray]:
+    """The matrices of 1, 2, 4, … cells, until they vanish."""
     for _ in range(50):
         if abs(cell).max() < 1e-40:
             return
-        yield (older := rows @ cell)
-        rows, cell = _triangular(np.concatenate([rows, older])), cell @ cell
-        if abs(cell).max() > 1e100:
+        yield cell
+        if abs(cell := cell @ cell).max() > 1e100:
             break
     raise ModelError("This MPO has a loop that does not decay, so its energy is not finite.")
 

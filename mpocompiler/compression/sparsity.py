@@ -7,7 +7,8 @@ from itertools import cycle
 import numpy as np
 from scipy.linalg import qr
 
-from .tracks import FINAL, PASS, READY, Link, Track, Tracks
+from .letters import PASS
+from .tracks import FINAL, READY, Link, Track, Tracks
 
 #: A state is passed on unchanged until it is this much weaker than a new one that could take its place.
 LOYALTY = 30

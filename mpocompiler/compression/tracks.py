@@ -1,11 +1,11 @@
-"""An MPO as tracks: its states, sorted by their charges and by the number of fermion operators placed.
+"""An MPO as tracks: its states, sorted by their charges and by the degree of the letters placed.
 
 States of different tracks are never mixed. So charges are kept, and a two-body H stays two-body. A path
-leaves its track only by placing an operator, and never returns, so each track follows from the earlier ones.
+leaves its track only by placing a letter, and never returns, so each track follows from the earlier ones.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,25 +13,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ModelError
-from ..geometry.chain import is_odd
+from ..geometry.chain import Chain, is_odd, type_at
 from ..mpo import MPO
+from .letters import PASS, Letter, matrix_of, spelt
 
-#: What an edge puts on its site. To pass is 1 after an even number of operators, and Z after an odd one.
-PASS, CREATE, ANNIHILATE, NUMBER = range(4)
-_PLACED = (0, 1, 1, 2)
 MOST_OPERATORS = 48
 
 
 class Track(NamedTuple):
-    """`placed` counts the operators to the left. R comes before all other tracks, and F after them."""
+    """`placed` adds up the degrees to the left. R comes before all other tracks, and F after them."""
 
     placed: int
     charge: tuple[int, ...] = ()
 
 
 READY, FINAL = Track(-1), Track(MOST_OPERATORS + 1)
-#: The track that an edge comes from, the one that it leads to, and its operator.
-Link = tuple[Track, Track, int]
+#: The track that an edge comes from, the one that it leads to, and its letter.
+Link = tuple[Track, Track, Letter]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,17 +103,19 @@ def tracks_of(mpo: MPO) -> Tracks:
         {READY: {0: 0}, FINAL: {len(c) - 1: 0}} for c in mpo.bond_charges
     ]
     members = members[: count + (not periodic)]
-    outgoing: list[dict[int, list[tuple[int, int, complex]]]] = [defaultdict(list) for _ in range(count + 1)]
+    outgoing: list[dict[int, list[tuple[int, Letter, complex]]]] = [
+        defaultdict(list) for _ in range(count + 1)
+    ]
     for site in range(count):
-        for left, right, operator, value in _edges(mpo, site):
-            outgoing[site][left].append((right, operator, value))
+        for left, right, letter, value in _edges(mpo, site):
+            outgoing[site][left].append((right, letter, value))
 
     found: list[dict[Link, list[tuple[int, int, complex]]]] = [defaultdict(list) for _ in range(count)]
     waiting = [(site, READY, 0) for site in range(count)]
     for site, track, state in waiting:
         bond = (site + 1) % len(members)
-        for right, operator, value in outgoing[site][state]:
-            target, placed = FINAL, max(track.placed, 0) + _PLACED[operator]
+        for right, letter, value in outgoing[site][state]:
+            target, placed = FINAL, max(track.placed, 0) + letter.degree
             if right not in members[bond][FINAL]:
                 target = Track(placed, tuple(mpo.bond_charges[bond][right].tolist()))
             if placed > MOST_OPERATORS:
@@ -125,7 +125,7 @@ def tracks_of(mpo: MPO) -> Tracks:
             if right not in (states := members[bond].setdefault(target, {})):
                 states[right] = len(states)
                 waiting.append((bond, target, right))
-            found[site][track, target, operator].append((members[site][track][state], states[right], value))
+            found[site][track, target, letter].append((members[site][track][state], states[right], value))
 
     sizes = [{track: len(states) for track, states in bond.items()} for bond in members]
     links: list[dict[Link, np.ndarray]] = [{} for _ in range(count)]
@@ -138,32 +138,40 @@ def tracks_of(mpo: MPO) -> Tracks:
     return Tracks(links, sizes, periodic)
 
 
-def _edges(mpo: MPO, site: int) -> Iterator[tuple[int, int, int, complex]]:
-    """The (left, right, operator, weight) of a site, but for those that lead to R or come from F."""
-    elements: dict[tuple[int, int], list[complex]] = defaultdict(lambda: [0.0] * 4)
-    for left, right, bra, ket, value in zip(*(column.tolist() for column in mpo.entries[site]), strict=True):
-        if right and left < len(mpo.bond_charges[site]) - 1:
-            elements[left, right][bra + 2 * ket] = value
-    odd = is_odd(mpo.chain, mpo.bond_charges[site])
-    for (left, right), (empty, create, annihilate, occupied) in elements.items():
-        weights = (empty, create, annihilate, (-occupied if odd[left] else occupied) - empty)
-        yield from ((left, right, operator, weight) for operator, weight in enumerate(weights) if weight)
+def _edges(mpo: MPO, site: int) -> list[tuple[int, int, Letter, complex]]:
+    """The (left, right, letter, weight) of a site, but for those that lead to R or come from F."""
+    entries, kind = mpo.entries[site], type_at(mpo.chain, site)
+    inner = (entries.right > 0) & (entries.left < len(mpo.bond_charges[site]) - 1)
+    left, right, bra, ket, value = (column[inner] for column in entries)
+    ends, pair = np.unique(np.column_stack([left, right]), axis=0, return_inverse=True)
+    is_strung = is_odd(mpo.chain, mpo.bond_charges[site + 1])[right]
+    matrices = np.zeros((len(ends), kind.dimension, kind.dimension), value.dtype)
+    matrices[pair.ravel(), bra, ket] = value * np.where(is_strung, kind.string[ket], 1)
+    return sorted(
+        (*pair, letter, weight)
+        for letter, weights in spelt(kind, matrices).items()
+        for pair, weight in zip(ends[weights != 0].tolist(), weights[weights != 0].tolist(), strict=True)
+    )
 
 
-def tensors_of(tracks: Tracks, dtype: np.dtype) -> tuple[list[np.ndarray], list[list[Track]]]:
+def charges_of(labels: list[Track], chain: Chain) -> np.ndarray:
+    """The charges of these tracks, as rows."""
+    return np.array([track.charge or (0,) * len(chain.charges) for track in labels], np.int64)
+
+
+def tensors_of(tracks: Tracks, chain: Chain, dtype: np.dtype) -> tuple[list[np.ndarray], list[list[Track]]]:
     """The dense tensors (left, right, out, in), and the track of each state of each bond."""
     labels = [[track for track in sorted(bond) for _ in range(bond[track])] for bond in tracks.sizes]
     starts = [{track: bond.index(track) for track in set(bond)} for bond in labels]
     tensors = []
     for site, links in enumerate(tracks.links):
-        tensor = np.zeros((len(labels[site]), len(labels[tracks.after(site)]), 2, 2), dtype)
-        tensor[0, 0] = tensor[-1, -1] = np.eye(2)
-        for (source, target, operator), matrix in links.items():
-            row, column = starts[site][source], starts[tracks.after(site)][target]
-            sign = -1 if source != READY and source.placed % 2 else 1
-            element = ([[1, 0], [0, sign]], [[0, 0], [1, 0]], [[0, 1], [0, 0]], [[0, 0], [0, sign]])[operator]
-            tensor[row : row + len(matrix), column : column + matrix.shape[1]] += np.multiply.outer(
-                matrix, element
-            )
+        kind, bond = type_at(chain, site), tracks.after(site)
+        tensor = np.zeros((len(labels[site]), len(labels[bond]), kind.dimension, kind.dimension), dtype)
+        tensor[0, 0] = tensor[-1, -1] = np.eye(kind.dimension)
+        for (source, target, letter), matrix in links.items():
+            row, column = starts[site][source], starts[bond][target]
+            block = np.multiply.outer(matrix, matrix_of(kind, letter))
+            tensor[row : row + len(matrix), column : column + matrix.shape[1]] += block
+        tensor[:, is_odd(chain, charges_of(labels[bond], chain))] *= kind.string
         tensors.append(tensor)
     return tensors, labels

@@ -12,12 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..geometry.chain import require_fermions
 from ..memory import require_memory
 from ..mpo import MPO, Entries
-from .canonical import ByTrack, balanced, norm_bound
+from .canonical import ByTrack, balanced, norm_bound, tightened
 from .sparsity import merged, thinned
-from .tracks import FINAL, READY, Link, Track, Tracks, tensors_of, tracks_of
+from .tracks import FINAL, READY, Link, Track, Tracks, charges_of, tensors_of, tracks_of
 
 #: Singular values that differ by less than this fraction are not parted.
 GAP = 1e-2
@@ -30,15 +29,14 @@ Sizes = list[dict[Track, int]]
 def compress(mpo: MPO, tol: float) -> MPO:
     """See `MPO.compress`."""
     chain, dims = mpo.chain, np.array(mpo.bond_dims)
-    require_fermions(chain, "Compression")
-    require_memory(
-        int(10 * mpo.dtype.itemsize * dims @ dims), "Compressing this MPO", "Use a smaller cylinder."
-    )
-    tracks, values = balanced(tracks_of(mpo))
+    elements = max(site.dimension for site in chain.site_types) ** 2
+    needed = int(2.5 * elements * mpo.dtype.itemsize * dims @ dims)
+    require_memory(needed, "Compressing this MPO", "Use a smaller cylinder.")
+    tracks, values = balanced(tightened(tracks_of(mpo)))
     places = chain.rings * chain.Ly
     rounding = ROUNDING * norm_bound(tracks) / places
     # The bound need not fall with the threshold: it is smaller once all of a plateau of values has gone.
-    for kept in _cuts(values, len(chain.orbitals), tol * places) if rounding < tol else ():
+    for kept in _cuts(values, len(chain.site_types), tol * places) if rounding < tol else ():
         error = rounding + norm_bound(_lost(tracks, kept)) / places
         if error <= tol:
             smaller = _assembled(_truncated(tracks, kept), mpo)
@@ -52,11 +50,11 @@ def _pays(smaller: MPO, mpo: MPO) -> bool:
     return ratio < 0.75 or (ratio < 1 and smaller.nnz < 3 * mpo.nnz)
 
 
-def _cuts(values: ByTrack, orbitals: int, budget: float) -> Iterator[Sizes]:
+def _cuts(values: ByTrack, per_site: int, budget: float) -> Iterator[Sizes]:
     """Ever milder cuts, from the first that might cost less than `budget` to the one that drops nothing."""
     threshold, before = budget, None
     while before != [{track: len(each) for track, each in bond.items()} for bond in values]:
-        kept = [_kept(each, 0 if bond % orbitals else threshold) for bond, each in enumerate(values)]
+        kept = [_kept(each, 0 if bond % per_site else threshold) for bond, each in enumerate(values)]
         dropped = (
             max((each[track][count:].max(initial=0) for track, count in counts.items()), default=0)
             for each, counts in zip(values, kept, strict=True)
@@ -110,8 +108,7 @@ def _truncated(tracks: Tracks, kept: Sizes) -> Tracks:
 
 def _assembled(tracks: Tracks, original: MPO) -> MPO:
     """The MPO of `tracks`, without the states that a cut elsewhere has made redundant."""
-    tensors, labels = merged(*tensors_of(thinned(balanced(tracks)[0]), original.dtype))
-    neutral = (0,) * len(original.charges)
-    bonds = [np.array([track.charge or neutral for track in bond]) for bond in labels]
+    tensors, labels = merged(*tensors_of(thinned(balanced(tracks)[0]), original.chain, original.dtype))
+    bonds = [charges_of(bond, original.chain) for bond in labels]
     entries = tuple(map(Entries.of, tensors))
     return replace(original, entries=entries, bond_charges=tuple(bonds + bonds[:1] * tracks.periodic))

@@ -5,7 +5,6 @@ import numpy as np
 from ..passes.network import NO_STRAND, Network
 from ..passes.trim import alive
 from ..ranges.bridge import Role
-from ..symbolic.matrix import SPIN_NAMES
 from ..symbolic.sites import weight_on
 from . import colours
 from .elements import Edge, Node
@@ -64,7 +63,7 @@ def fold(
         )
         if not (on_path[left[selected]] & on_path[right[selected]]).any():
             colour = colours.DEAD
-        label = labels.entry(weight or "w", SPIN_NAMES[network.operator_name(chosen[first])])
+        label = labels.entry(weight or "w", chosen[first])
         edges.append(Edge(number[family[left[first]]], number[family[right[first]]], label, colour))
         if weight is None and (remark := "w is a weight that varies in some other way.") not in remarks:
             remarks.append(remark)

@@ -13,7 +13,7 @@ PAPER = "#ffffff"
 _HIGHLIGHTS = ("#d0211c", "#1c55d0", "#0a8043", "#9333b8")
 
 
-def charge_fill(charges: Sequence[int]) -> str:
+def charge_fill(charges: Sequence[float]) -> str:
     """A pale colour for the charges other than momentum: orange for one particle, blue for one hole."""
     return _hex(0.33 - sum(0.23 * 1.618**index * charge for index, charge in enumerate(charges)), 0.9, 0.75)
 

@@ -3,13 +3,16 @@
 import string
 from collections import defaultdict
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import cache
 from itertools import chain
+from typing import Any
 
 import sympy as sp
 
 from ..derivation import Derivation
-from ..geometry.chain import type_at
+from ..geometry.chain import in_units
+from ..geometry.site_type import FERMION, SiteType
 from ..language import notation
 from ..language.names import visible
 from ..language.terms import Term, x
@@ -17,9 +20,10 @@ from ..language.weight import shortest, unit_root
 from ..passes.network import NO_STRAND, PARTS
 from ..ranges.bridge import Role
 from ..symbolic.coefficients import split, tidy
-from ..symbolic.matrix import SPIN_NAMES
+from ..symbolic.matrix import word_text
 from ..symbolic.paths import Paths, add_up
 from ..symbolic.sites import weight_on
+from ..symbolic.strings import name_of
 from . import colours
 from .elements import Node
 from .weights import FLAT, Wave, WeightWriter, join_sum
@@ -68,7 +72,7 @@ class Labels:
             return Node(column, row, (self.name(state),), colours.PAPER, colours.INK, colours.INK)
         charges = self.charges(state)
         momentum, modulus = charges.pop("K", None), self.chain.K_modulus if self.minimal else self.chain.Ly
-        written = [f"{charge:+}".replace("-", "−") if charge else "0" for charge in charges.values()]
+        written = map(_signed, charges.values())
         second, outline = ",".join(written), colours.QUIET
         if momentum is not None and not folded:
             outline = colours.momentum_outline(momentum, modulus)
@@ -77,14 +81,14 @@ class Labels:
         elif not (self.mixed or self.minimal or folded) and self.chain.Ly > 1:
             second += f"  y={memory}"
             self._memories.add("y is where the term is anchored")
-        label = (self.name(state, folded=folded), second)
+        label = tuple(filter(None, (self.name(state, folded=folded), second.strip())))
         if dead:
             return Node(column, row, label, colours.DEAD_FILL, colours.DEAD, colours.DEAD)
         return Node(column, row, label, colours.charge_fill(list(charges.values())), outline, colours.INK)
 
-    def charges(self, state: int) -> dict[str, int]:
+    def charges(self, state: int) -> dict[str, Any]:
         """What was created left of a state. Until it is minimal, K counts even if H does not conserve it."""
-        charges = dict(zip(self.chain.charges, self.network.charges[state].tolist(), strict=True))
+        charges = in_units(dict(zip(self.chain.charges, self.network.charges[state].tolist(), strict=True)))
         if self.mixed and not self.minimal and self.chain.Ly > 1:
             charges["K"] = int(self.network.states["memory"][state])
         return charges
@@ -113,10 +117,11 @@ class Labels:
             divisor=wave.at(self.writer.angle),
             factor=wave.text(self.writer.alpha),
         )
-        return self.entry(weight, SPIN_NAMES[self.network.operator_name(edge)])
+        return self.entry(weight, edge)
 
-    def entry(self, weight: str, operator: str) -> str:
-        """A weight in front of an operator."""
+    def entry(self, weight: str, edge: int) -> str:
+        """A weight in front of the operator of an edge."""
+        operator = word_text(self.network.words[self.network.edges["operator"][edge]])
         if len(weight) > MAX_WEIGHT_LENGTH:
             name = "w" + str(len(self._long_weights) + 1).translate(_SUBSCRIPTS)
             weight = self._long_weights.setdefault(weight, name)
@@ -177,25 +182,36 @@ class Labels:
         return f"site {site}\n{', '.join(words)}"
 
     def totals(self, paths: Paths) -> Iterator[str]:
-        """What the paths of a string add up to, for the spin operators and for the fermions."""
+        """What the paths of a string add up to, for the site operators and for the product as written."""
         power = self._power(len(paths.factors))
-        names = {site: type_at(self.network.chain, site).names[i] for site, i in paths.operators.items()}
-        spins = " ".join(SPIN_NAMES[name] + _subscript(site) for site, name in names.items())
-        fermions = " ".join(("c†" if dagger else "c") + _subscript(site) for site, dagger in paths.factors)
+        spins = " ".join(
+            word_text((name,)) + _subscript(site) for site, word in paths.operators.items() for name in word
+        )
+        names = ((name_of(each, self.chain), each.dx) for each in paths.factors)
+        product = " ".join(
+            (name if name in FERMION.names else word_text((name,))) + _subscript(site) for name, site in names
+        )
         weight, coefficient = (
             self.writer.write(each, power=power) for each in (paths.weight, paths.coefficient)
         )
         in_waves = self._in_waves(paths, power)
         yield f"The paths of {spins} add up to {f'{in_waves} = ' * (in_waves not in ('', weight))}{weight}."
         minus = "minus " * (paths.sign < 0)
-        yield f"That string is {minus}{fermions}, so this product has the coefficient {coefficient} in H."
+        yield f"That string is {minus}{product}, so this product has the coefficient {coefficient} in H."
 
     def legend(self) -> Iterator[str]:
         """The lines that explain the labels written so far."""
-        charges = ", ".join(visible(name) for name in self.chain.charges if name != "K")
+        charges = ", ".join(
+            visible(name) + f" mod {modulus:g}" * bool(modulus and name != "parity")
+            for name, modulus in in_units(
+                dict(zip(self.chain.charges, self.chain.moduli, strict=True))
+            ).items()
+            if name != "K"
+        )
         name = "its index on the bond" if self.minimal else "its term, subscripted with the operators placed"
         yield f"Top of a state: {name}."
-        yield "Bottom: " + "; ".join([f"the charge {charges} created so far", *sorted(self._memories)]) + "."
+        if bottom := [f"the charge {charges} created so far"] * bool(charges) + sorted(self._memories):
+            yield f"Bottom: {'; '.join(bottom)}."
         for strand, letter in self._letters.items():
             yield f"{letter}:  {self.product(strand)}"
         if self._has_modes:
@@ -203,8 +219,8 @@ class Labels:
         for weight, short in self._long_weights.items():
             yield f"{short} = {weight}"
         L, alpha = self.writer.L, self.writer.alpha
-        units = f";  {L} = {self.chain.Ly},  {alpha} = 2π/{L}" if self.mixed and self.chain.Ly > 1 else ""
-        yield f"σ⁻ creates, σ⁺ annihilates, σᶻ = 1 − 2n{units}"
+        units = [f"{L} = {self.chain.Ly},  {alpha} = 2π/{L}"] * (self.mixed and self.chain.Ly > 1)
+        yield ";  ".join([*dict.fromkeys(map(_key_to, self.chain.site_types)), *units])
 
     def _wave_on(self, edge: int, site: int) -> Wave:
         kind, rate = self.wave(edge)
@@ -238,6 +254,23 @@ class Labels:
 
     def _power(self, n_operators: int) -> int:
         return max(n_operators // 2 - 1, 0) if self.mixed and self.chain.Ly > 1 else 0
+
+
+def _key_to(site: SiteType) -> str:
+    """What the operators of a site mean."""
+    kind, *others = site.kinds
+    if others:
+        return "c†[a], c[a], n[a] act on the orbital a of a shared site, whose σᶻ = (−1)ⁿ"
+    if site == FERMION:
+        return "σ⁻ creates, σ⁺ annihilates, σᶻ = 1 − 2n"
+    if kind.is_spin:
+        return f"S⁺ raises and S⁻ lowers a spin {Fraction(kind.top, 2)}"
+    return f"b† creates, b annihilates, n = b† b ≤ {kind.top}"
+
+
+def _signed(charge: float) -> str:
+    """Text such as +1, 0 or −1/2."""
+    return "+" * (charge > 0) + str(Fraction(charge)).replace("-", "−")
 
 
 def _letter(number: int) -> str:

@@ -16,7 +16,7 @@ from .bridge import Bridge, Matrix, Role
 from .hankel import Hankel, Samples, Wires, samples
 from .numeric import OCTAVES_ALONG, diverges
 from .quadrature import SLOWEST
-from .table import ROUNDING, Family, Table, energy_bound
+from .table import ROUNDING, Family, Table
 
 #: The Hankel matrices end where the rest of the tails is this fraction of the tolerance.
 NEGLECTED = 0.05
@@ -59,10 +59,10 @@ def check_convergence(table: Table) -> None:
 def _reach(table: Table, tol: float) -> int:
     """The distance beyond which all that is left is negligible."""
     if table.rings:
-        sizes = energy_bound(list(table.blocks(table.couplings(np.arange(1, table.rings)))))
+        sizes = table.energy_bound(list(table.blocks(table.couplings(np.arange(1, table.rings)))))
         return max(1, int((sizes[::-1].cumsum() > NEGLECTED * tol).sum()))
     points, weights = samples(2**OCTAVES_ALONG, 64, 8, 2)
-    sizes = weights * energy_bound(list(table.blocks(table.couplings(points + 1))))
+    sizes = weights * table.energy_bound(list(table.blocks(table.couplings(points + 1))))
     if (beyond := _beyond(sizes)) == np.inf:
         raise diverges(table.tails[0].name)
     needed = int((beyond + sizes[::-1].cumsum()[::-1] > NEGLECTED * tol).sum())
@@ -102,7 +102,7 @@ class _Judge:
     """Compares wires with the table, far beyond the `reach` that they were fitted to."""
 
     def __init__(self, table: Table, reach: int) -> None:
-        self.rings = table.rings
+        self.table, self.rings = table, table.rings
         stop = self.rings - 1 if self.rings else 2**OCTAVES_ALONG
         points, weights = samples(
             stop, stop if self.rings else min(CHECKED, 4 * reach), 8, 1 if self.rings else 2
@@ -111,7 +111,7 @@ class _Judge:
         self.blocks = list(table.blocks(table.couplings(self.distances)))
         size = max(abs(matrices).max() for _, _, matrices in self.blocks)
         self.is_real = all(abs(matrices.imag).max() <= ROUNDING * size for _, _, matrices in self.blocks)
-        sizes = self.weights * energy_bound(self.blocks)
+        sizes = self.weights * table.energy_bound(self.blocks)
         self.floor = ROUNDING * sizes.sum() + (0 if self.rings else _beyond(sizes))
 
     def error(self, wires: list[Wires]) -> float:
@@ -124,7 +124,7 @@ class _Judge:
             if self.rings:
                 difference[np.arange(self.rings)[:, None] + self.distances >= self.rings] = 0
             differences.append((family, labels, difference))
-        return float(self.weights @ energy_bound(differences) + self.floor)
+        return float(self.weights @ self.table.energy_bound(differences) + self.floor)
 
 
 def _beyond(sizes: np.ndarray) -> float:
@@ -151,10 +151,11 @@ def _bridges(found: list[tuple[Block, Wires]], table: Table) -> list[Bridge]:
             numbers = len(wire_labels) + np.arange(wires.carry.shape[1])
             wire_labels += [int(labels[0])] * len(numbers)
             firsts, seconds = (np.add.outer(Ly * np.arange(len(each)), labels).ravel() for each in family)
+            left, right = (np.sqrt(table.weights(each)).repeat(len(labels)) for each in family)
             for ring in range(period):
-                opening[ring] |= _sparse(wires.opening[ring], firsts, numbers)
+                opening[ring] |= _sparse(wires.opening[ring] / left[:, None], firsts, numbers)
                 carry[ring] |= _sparse(wires.carry[ring], numbers, numbers)
-                closing[ring] |= _sparse(wires.closing[ring], numbers, seconds)
+                closing[ring] |= _sparse(wires.closing[ring] / right, numbers, seconds)
         if wire_labels:
             bridges.append(
                 Bridge(*family, wire_labels, opening, carry, closing, Role.REAL if is_real else Role.COMPLEX)

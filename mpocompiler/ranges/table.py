@@ -15,6 +15,7 @@ from ..geometry.wrapping import twist_charge
 from ..language.parameters import coefficient_at
 from ..language.terms import AROUND, Monomial, Term, fermions_in, in_order, x, y
 from .images import lap_phase, require_values
+from .norms import size_of
 from .numeric import Winding, function_of
 from .rays import Ray
 
@@ -51,6 +52,8 @@ class Table:
         modulus = Ly // self.height if basis == "mixed" else 1
         self.sectors = [np.arange(first, Ly, modulus) for first in range(modulus)]
         self.families = _families([(tail.first, tail.second) for tail in tails])
+        modes = Ly if basis == "mixed" else 1  # There n_max limits each momentum, and not each site.
+        self._sizes = {each: size_of(each, modes) for tail in tails for each in (tail.first, tail.second)}
         self._rows: dict[tuple[Ray, int, int], Callable[[np.ndarray], np.ndarray]] = {}
 
     def couplings(self, distances: np.ndarray) -> Couplings:
@@ -79,7 +82,10 @@ class Table:
         return dict(found)
 
     def blocks(self, couplings: Couplings) -> Iterator[tuple[Family, np.ndarray, np.ndarray]]:
-        """For each family and sector, the matrices [x, d, (first, label), (second, label)] of a `Bridge`."""
+        """For each family and sector, the matrices [x, d, (first, label), (second, label)] of a `Bridge`.
+
+        They are those between the operators divided by the roots of their `weights`.
+        """
         Ly, shape = self.cylinder.Ly, next(iter(couplings.values())).shape[:2]
         heights = np.arange(Ly)
         waves = np.exp(2j * np.pi * (np.outer(heights, heights) % Ly) / Ly) / Ly**0.5
@@ -92,12 +98,36 @@ class Table:
             for family in self.families:
                 rows = [
                     [
-                        np.tensordot(couplings[a, b], kernel) if (a, b) in couplings else absent
+                        np.tensordot(couplings[a, b], kernel) * math.sqrt(math.prod(self.weights((a, b))))
+                        if (a, b) in couplings
+                        else absent
                         for b in family.seconds
                     ]
                     for a in family.firsts
                 ]
                 yield family, labels, np.block(rows)
+
+    def weights(self, products: Sequence[Monomial]) -> np.ndarray:
+        """The squared norms by which a fit tells how much each of these firsts or seconds matters."""
+        return np.array([self._sizes[each].weight for each in products])
+
+    def energy_bound(self, blocks: Sequence[tuple[Family, np.ndarray, np.ndarray]]) -> np.ndarray:
+        """For each distance, a bound on the operator norm per site of the terms with these matrices.
+
+        Σ A A† is at most Ly times the sum of the squared norms of the firsts, and likewise for B. By Cauchy
+        and Schwarz, that leaves the largest singular value over all sectors.
+        """
+        largest: dict[Family, np.ndarray] = defaultdict(lambda: np.zeros(()))
+        for family, _, matrices in blocks:
+            is_number = matrices.shape[2:] == (1, 1)
+            values = abs(matrices[..., 0, 0]) if is_number else np.linalg.norm(matrices, 2, (2, 3))
+            largest[family] = np.maximum(largest[family], values)
+
+        def squares(products: Sequence[Monomial]) -> float:
+            return sum(self._sizes[each].bound / self._sizes[each].weight for each in products)
+
+        bounds = [math.sqrt(squares(a) * squares(b)) * each.mean(axis=0) for (a, b), each in largest.items()]
+        return np.sum(bounds, axis=0)
 
     def check_hermitian(self, couplings: Couplings) -> None:
         """Raise ModelError unless the tails are Hermitian by themselves. Otherwise their fit could not be."""
@@ -125,22 +155,6 @@ class Table:
                 function = function_of(coefficient, tail.name)
                 self._rows[key] = lambda along: function(along, np.zeros((1, 1)))
         return self._rows[key]
-
-
-def energy_bound(blocks: Sequence[tuple[Family, np.ndarray, np.ndarray]]) -> np.ndarray:
-    """For each distance, a bound on the operator norm per site of the terms with these matrices.
-
-    No product of fermion operators has a norm above 1, so Σ A†A is at most Ly times the number of firsts, and
-    likewise for B. By Cauchy and Schwarz, that leaves the largest singular value over all sectors.
-    """
-    largest: dict[Family, np.ndarray] = defaultdict(lambda: np.zeros(()))
-    for family, _, matrices in blocks:
-        sizes = (
-            abs(matrices[..., 0, 0]) if matrices.shape[2:] == (1, 1) else np.linalg.norm(matrices, 2, (2, 3))
-        )
-        largest[family] = np.maximum(largest[family], sizes)
-    bounds = [math.sqrt(len(a) * len(b)) * sizes.mean(axis=0) for (a, b), sizes in largest.items()]
-    return np.sum(bounds, axis=0)
 
 
 def _families(pairs: Sequence[Pair]) -> list[Family]:

@@ -30,7 +30,7 @@ def expand(terms: Sequence[Term], Ly: int) -> list[Term]:
     # For each monomial, how often each amplitude occurs with each phase.
     tallies: dict[tuple[Monomial, int | None], Counter[tuple[sp.Expr, int]]] = defaultdict(Counter)
     for term, K, amplitude in spectra:
-        scaled = amplitude * sp.Integer(Ly) ** (1 - len(term.operators) // 2)
+        scaled = amplitude * sp.Integer(Ly) ** (1 - sp.Rational(len(term.operators), 2))
         for momenta in _conserving(term.operators, K, Ly):
             placed = list(zip(term.operators, momenta, strict=True))
             step = sum(fourier.place(operator, k)[1] for operator, k in placed) % Ly

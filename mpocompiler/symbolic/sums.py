@@ -13,12 +13,11 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import sympy as sp
-from sympy.combinatorics import Permutation
 
 from ..language.names import unused
 from ..language.notation import factors_of
 from ..language.series import Limits, Series
-from ..language.terms import Monomial, Term, canonical, merge, y
+from ..language.terms import Monomial, Term, canonical, exchange_sign, fermions_in, merge, y
 from ..language.weight import shortest, unit_root
 from .coefficients import tidy, with_cosines
 
@@ -92,7 +91,9 @@ def momentum_series(series: Series, L: sp.Symbol, taken: Collection[str]) -> Mom
     momenta, indices = _momenta(shape, sp.S.Zero if uniform else None, taken)
     heights = (each.dy + (0 if uniform else y) for each, _ in written)
     angle = sp.expand(sum(p * height for p, height in zip(_created(shape, momenta), heights, strict=True)))
-    coefficient = term.coefficient * sp.exp(-sp.I * angle) * L ** (uniform - len(term.operators) // 2)
+    coefficient = (
+        term.coefficient * sp.exp(-sp.I * angle) * L ** (int(uniform) - sp.Rational(len(term.operators), 2))
+    )
     factors = tuple(
         Factor(kind, each.orbital, each.dx, p) for (each, kind), p in zip(written, momenta, strict=True)
     )
@@ -139,8 +140,8 @@ def _factorize(operators: Monomial) -> tuple[_Shape, list[int], int]:
     groups = []
     for index, operator in enumerate(operators):
         partner = operator.creating(-operator.created)
-        # A lone density stays c†c, so that it joins the hops around its ring.
-        if len(operators) == 2 or partner not in operators:
+        # A lone density stays c†c, so that it joins the hops around its ring. So does b†b†bb stay.
+        if len(operators) == 2 or (operators.count(operator), operators.count(partner)) != (1, 1):
             kind, members = "c†" if operator.dagger else "c", [index]
         elif operator.dagger:
             kind, members = "n", [index, operators.index(partner)]
@@ -148,7 +149,7 @@ def _factorize(operators: Monomial) -> tuple[_Shape, list[int], int]:
             continue
         groups.append((_Slot(_KINDS.index(kind), operator.dx, operator.orbital), operator.dy, members))
     groups.sort()
-    sign = Permutation([index for _, _, members in groups for index in members]).signature()
+    sign = exchange_sign(operators, [index for _, _, members in groups for index in members])
     return tuple(slot for slot, _, _ in groups), [dy for _, dy, _ in groups], sign
 
 
@@ -172,7 +173,7 @@ def _transform(
             parts[momenta, indices].append(term.coefficient * wave * _phases(term, momenta, Ly))
 
     for (momenta, indices), addends in parts.items():
-        coefficient = with_cosines(sp.Add(*addends) / L ** (_count_operators(shape) // 2))
+        coefficient = with_cosines(sp.Add(*addends) / L ** sp.Rational(_count_operators(shape), 2))
         factors = tuple(
             Factor(_KINDS[slot.rank], slot.orbital, slot.dx, momentum)
             for slot, momentum in zip(shape, momenta, strict=True)
@@ -215,7 +216,7 @@ def _phases(term: Term, momenta: Sequence[sp.Expr], Ly: int) -> sp.Expr:
         return product
 
     if len(shape) == 2 and shape[0] == shape[1]:
-        # The mean over both orders of two like factors gives cos q for densities and sin k for pairing.
-        exchange = 1 if _KINDS[shape[0].rank] == "n" else -1
+        # The mean over both orders of two like factors gives a cosine, or a sine for a pair of fermions.
+        exchange = 1 if _KINDS[shape[0].rank] == "n" or not fermions_in(term.operators) else -1
         return sign * (phases(heights) + exchange * phases(heights[::-1])) / 2
     return sign * phases(heights)

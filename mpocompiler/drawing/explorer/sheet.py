@@ -30,7 +30,7 @@ class Look(NamedTuple):
     ink: str
     alive: bool
     strand: int
-    charges: tuple[tuple[str, int], ...]
+    charges: tuple[tuple[str, float], ...]
 
 
 class Entry(NamedTuple):
