@@ -133,8 +133,8 @@ class MPO:
         from .compression.truncation import compress
         from .language.values import parse_cutoff, parse_tolerance
 
-        if cutoff is not None and tol is not None:
-            raise ModelError("`tol` and `cutoff` each decide what is dropped. Give only one of them.")
+        if (tol is None) == (cutoff is None):
+            raise ModelError("Give `tol` or `cutoff` to say what may be dropped, and only one of them.")
         if cutoff is not None:
             return cut(self, parse_cutoff(cutoff))
         return compress(self, parse_tolerance(tol))

@@ -9,7 +9,7 @@ from math import lcm
 import sympy as sp
 
 from .errors import ModelError
-from .geometry.chain import Chain, find_orbital, kinds_by_orbital
+from .geometry.chain import Chain, K_per_ring, find_orbital, kinds_by_orbital
 from .geometry.edges import within
 from .geometry.period import check_ring_closes, find_period
 from .language.algebra import as_expression
@@ -43,6 +43,7 @@ def compile_observable(expr: object, chain: Chain) -> tuple[int, MPO]:
     charges of `chain`, and holds only the part of `expr` that changes no charge, since the rest has no
     expectation value.
     """
+    _require_like_rings(chain)
     expression = as_expression(expr)
     for term in expression.products:
         _check(term, chain)
@@ -68,6 +69,7 @@ class Field:
     """
 
     def __init__(self, expr: object, chain: Chain) -> None:
+        _require_like_rings(chain)
         products = as_expression(expr).products
         for term in products:
             _check(term, chain)
@@ -133,6 +135,15 @@ class Field:
                 for bond in mpos[charge].bond_charges:
                     bond[-1] = charge
         return mpos
+
+
+def _require_like_rings(chain: Chain) -> None:
+    """An observable is compiled apart from its place, so all rings must have the same charges."""
+    if K_per_ring(chain):
+        raise ModelError(
+            "Operators cannot be measured in a state of a Landau level that has the charge K. Compile with "
+            "conserve='N', and solve that with this result as `initial`. `density()` works as it is."
+        )
 
 
 def _check(term: Term, chain: Chain) -> None:

@@ -7,7 +7,7 @@ from math import gcd
 import numpy as np
 
 from .errors import ModelError
-from .geometry.chain import Chain, kinds_by_orbital, members, reduced, state_charges
+from .geometry.chain import Chain, K_per_ring, kinds_by_orbital, members, reduced, state_charges
 from .geometry.conserving import conserving
 from .geometry.cylinder import Cylinder
 from .hamiltonian import Hamiltonian
@@ -48,7 +48,9 @@ def hopping(mpo: MPO) -> MPO:
     steps, hop = [(1, 0), (0, 1)] if mpo.chain.Ly > 1 else [(1, 0)], Expression()
     for (name, kind), (dx, dy) in product(kinds_by_orbital(mpo.chain).items(), steps):
         lowering = own.minus if isinstance(own := orbital_of(name, kind), LocalSpin) else own
-        hop += lowering(x, y).dag * lowering(x + dx, y + dy)
+        step = lowering(x, y).dag * lowering(x + dx, y + dy)
+        # In a Landau level a second particle must hop back, or K would change.
+        hop += step * lowering(x + 3, y).dag * lowering(x + 2, y) if K_per_ring(mpo.chain) else step
     return compile_term(-hop - hop.dag, mpo, "hopping")
 
 

@@ -4,35 +4,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..geometry.chain import require_fermions
 from ..memory import require_memory
 from ..mpo import MPO
-from .canonical import balanced, norm_bound
-from .tracks import tracks_of
+from .canonical import balanced, norm_bound, tightened
+from .tracks import Tracks, tracks_of
 from .truncation import ROUNDING, _assembled, _kept, _lost, _truncated
 
-#: How many arrays of the size of one matrix for each charge of each bond are held at once.
-_COPIES = 20
+#: The copies that are held at once: of a matrix for each charge of each bond, and of the final dense tensors.
+_BLOCK_COPIES, _DENSE_COPIES = 16, 2
+_BYTES_PER_ENTRY = 400
+_REMEDY = "Use a smaller cylinder, shorter terms or a larger `cutoff`."
 
 
 def cut(mpo: MPO, cutoff: float) -> MPO:
     """See `MPO.compress`. A `cutoff` of 0 drops only what is redundant, and adds nothing to the error."""
     chain = mpo.chain
-    require_fermions(chain, "Compression")
-    require_memory(_footprint(mpo), "Compressing this MPO", "Use a smaller cylinder, or shorter terms.")
-    tracks, values = balanced(tracks_of(mpo))
+    require_memory(_bytes_to_factor(mpo), "Compressing this MPO", _REMEDY)
+    tracks, values = balanced(tightened(tracks_of(mpo)))
     kept = [_kept(each, 0 if bond % len(chain.site_types) else cutoff) for bond, each in enumerate(values)]
-    if any(
-        len(each[track]) > counts[track] for each, counts in zip(values, kept, strict=True) for track in each
-    ):
-        truncated = _truncated(tracks, kept)
-        error = (norm_bound(_lost(tracks, kept)) + ROUNDING * norm_bound(truncated)) / (
-            chain.rings * chain.Ly
-        )
-        tracks, mpo = truncated, replace(mpo, error=mpo.error + error)
+    if kept != [{track: len(each) for track, each in bond.items()} for bond in values]:
+        lost, tracks = norm_bound(_lost(tracks, kept)), _truncated(tracks, kept)
+        error = (lost + ROUNDING * norm_bound(tracks)) / (chain.rings * chain.Ly)
+        mpo = replace(mpo, error=mpo.error + error)
+    require_memory(_bytes_to_assemble(tracks, mpo), "The compressed MPO", _REMEDY)
     return _assembled(tracks, mpo)
 
 
-def _footprint(mpo: MPO) -> int:
+def _bytes_to_factor(mpo: MPO) -> int:
     sizes = (np.unique(charges, axis=0, return_counts=True)[1] for charges in mpo.bond_charges[:-1])
-    return _COPIES * mpo.dtype.itemsize * sum(int(each @ each) for each in sizes)
+    blocks, entries = sum(int(each @ each) for each in sizes), sum(len(each.value) for each in mpo.entries)
+    return _BLOCK_COPIES * mpo.dtype.itemsize * blocks + _BYTES_PER_ENTRY * entries
+
+
+def _bytes_to_assemble(tracks: Tracks, mpo: MPO) -> int:
+    elements = max(site.dimension for site in mpo.chain.site_types) ** 2
+    return (
+        _DENSE_COPIES * elements * mpo.dtype.itemsize * sum(sum(bond.values()) ** 2 for bond in tracks.sizes)
+    )

@@ -67,7 +67,8 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
             sum(len(each.quanta[0]) for each in chain.site_types) == len(chain.orbitals)
         ),
         "moduli must have one value for each charge": len(chain.moduli) == count,
-        "the modulus of K must divide Ly": momentum_modulus > 0 and (chain.Ly % momentum_modulus == 0 or (chain.Ly == 1 and chain.finite)),
+        "the modulus of K must divide Ly": momentum_modulus > 0
+        and (chain.Ly % momentum_modulus == 0 or (chain.Ly == 1 and chain.finite)),
         "orbital_charges must have one row for each orbital and one column for each charge": (
             [len(row) for row in chain.orbital_charges] == [count] * len(chain.orbitals)
         ),

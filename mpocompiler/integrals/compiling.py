@@ -2,7 +2,7 @@
 
 A model that works out its own terms calls `table.read_table`, and then `compile_table`. That records the
 cylinder's twist and does not apply it, so the terms must hold it already. `modes` may be of any integer type:
-with int16, a million terms take 40 MB, so that dense arrays need no entry of their own.
+with int16 a million terms take 40 MB, so dense arrays need no entry of their own.
 """
 
 from collections.abc import Iterator

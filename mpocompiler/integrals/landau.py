@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import ceil, pi
+from math import ceil, inf, pi
 
 import numpy as np
 
@@ -54,13 +54,17 @@ class LandauLevel:
         self.pseudopotentials, self.interaction = _energies(pseudopotentials), interaction
         self.particle = Fermion("c") if particle is None else particle
         if not self.circumference > 0:
-            raise ModelError(f"circumference must be a positive number of magnetic lengths, not {circumference}.")
+            raise ModelError(
+                f"circumference must be a positive number of magnetic lengths, not {circumference}."
+            )
         if not isinstance(self.particle, Fermion | Boson):
             raise ModelError(f"`particle` must be a Fermion or a Boson, not {particle!r:.60}.")
         is_fermion = isinstance(self.particle, Fermion)
         if interaction is not None:
             if not callable(interaction):
-                raise ModelError(f"`interaction` must be a function V(q), such as dual_gate(...), not {interaction!r:.60}.")
+                raise ModelError(
+                    f"`interaction` must be a function V(q), such as dual_gate(...), not {interaction!r:.60}."
+                )
             sampled(interaction, np.arange(3.0))
         elif not any(energy and order % 2 == is_fermion for order, energy in self.pseudopotentials.items()):
             parity = "Fermions feel only odd" if is_fermion else "Bosons feel only even"
@@ -70,12 +74,17 @@ class LandauLevel:
             )
 
     def compile(
-        self, cylinder: Cylinder, params: Params | None = None, *, cutoff: float = 0.0, conserve: Conserve = None
+        self,
+        cylinder: Cylinder,
+        params: Params | None = None,
+        *,
+        cutoff: float = 0.0,
+        conserve: Conserve = None,
     ) -> MPO:
         """The MPO on `Cylinder(1, ...)`, whose ring m is orbital m. The options are those of `Integrals`.
 
         A finite cylinder has the charges N and K = Σ m, with a modulus that no state reaches. An infinite one
-        has only N.
+        has only N. With one orbital on a ring the two bases are the same, and the MPO names the real one.
         """
         require_cylinder(cylinder)
         parse_params((), params)
@@ -87,35 +96,37 @@ class LandauLevel:
             )
         with reported("Compiling the Landau level"):
             table, neglected = self._table(cylinder, cutoff)
-            chain = chain_of(table, cylinder, None)
-            if chain.finite:
-                chain = _with_K(chain, kind_of(self.particle).top * chain.rings * (chain.rings - 1) // 2 + 2)
+            chain = replace(chain_of(table, cylinder, None), basis="real")
+            if chain.finite:  # The modulus is over twice the largest K, so differences keep their sign too.
+                chain = _with_K(chain, kind_of(self.particle).top * chain.rings**2 + 1)
             elif conserve is not None and moduli_in(conserve).get("K", 1) != 1:
                 raise ModelError("K = Σ m is a charge only on a finite cylinder. Leave it out of `conserve`.")
             lower = conserving(chain, conserve)
             mpo = cut(exact_mpo(table, chain), cutoff) if chain.finite else _infinite(table, chain, cutoff)
         is_open = cylinder.rings is None and not chain.finite
-        return replace(with_charges_of(lower, mpo), model=repr(self), open_cell=is_open, error=mpo.error + neglected)
+        return replace(
+            with_charges_of(lower, mpo), model=repr(self), open_cell=is_open, error=mpo.error + neglected
+        )
 
     def _table(self, cylinder: Cylinder, cutoff: float) -> tuple[Table, float]:
         """The terms that matter, and a bound on the energy per orbital of the others."""
         kappa = 2 * pi / self.circumference
         moves = ceil(widest_momentum(max([2 * self.n, *self.pseudopotentials])) / kappa) + 1
-        reach = (cylinder.rings or 1) if cylinder.finite else 2 * moves
+        length, reach = (cylinder.rings or 1) if cylinder.finite else inf, 2 * moves
         while True:
-            elements = self._elements(kappa, (min(moves, reach), reach))
-            sizes = abs(elements)
+            sizes = abs(elements := self._elements(kappa, (moves, reach)))
             rounding = ACCURACY * sizes.max()
             is_small = sizes <= max(NEGLIGIBLE * cutoff, rounding)
-            if cylinder.finite or is_small[:, reach // 2 :].all():
+            if reach >= length or is_small[:, reach // 2 :].all():
                 break
-            if (reach := 2 * reach) > 2 * (MAX_RANGE - moves):
+            if reach + moves > MAX_RANGE:
                 raise ModelError(
-                    f"The interaction has not died away after {reach // 4} orbitals. Raise `cutoff`, or screen "
+                    f"The interaction has not died away after {reach // 2} orbitals. Raise `cutoff`, or screen "
                     "it more: a kink of V(q), also at q=0, gives it a long tail."
                 )
+            reach *= 2
         # What lies beyond the reach is less than its outer half, if the tail falls at least as 1/x².
-        sizes[:, reach // 2 :] *= 1 if cylinder.finite else 2
+        sizes[:, reach // 2 :] *= 2
         # Each element stands for four halves of a product, whose norm is at most n_max².
         neglected = 2 * kind_of(self.particle).top ** 2 * sizes[is_small & (abs(elements) > rounding)].sum()
         return read_table(None, terms(np.where(is_small, 0, elements)), 1, self.particle), float(neglected)
@@ -128,7 +139,9 @@ class LandauLevel:
     def __repr__(self) -> str:
         options = {"n": self.n, "pseudopotentials": self.pseudopotentials, "interaction": self.interaction}
         # A function's own text holds its address, which would differ from run to run.
-        given = "".join(f"{name}={getattr(value, '__name__', value)}, " for name, value in options.items() if value)
+        given = "".join(
+            f"{name}={getattr(value, '__name__', value)}, " for name, value in options.items() if value
+        )
         return f"LandauLevel({self.circumference}, {given}particle={self.particle!r})"
 
 
@@ -151,8 +164,12 @@ def _quanta(value: object, what: str) -> int:
 
 def _energies(given: object) -> dict[int, float]:
     if given is not None and not isinstance(given, Mapping):
-        raise ModelError(f"`pseudopotentials` is a dict by angular momentum, such as {{1: 1}}, not {given!r:.60}.")
+        raise ModelError(
+            f"`pseudopotentials` is a dict by angular momentum, such as {{1: 1}}, not {given!r:.60}."
+        )
     return {
-        _quanta(order, "The angular momentum of a pseudopotential"): float(parse_real(energy, "A pseudopotential"))
+        _quanta(order, "The angular momentum of a pseudopotential"): float(
+            parse_real(energy, "A pseudopotential")
+        )
         for order, energy in (given or {}).items()
     }

@@ -43,7 +43,9 @@ def of_interaction(interaction: Interaction, level: int, kappa: float, shape: tu
         smeared = sampled(interaction, q) * (np.exp(-(q**2) / 4) * eval_laguerre(level, q**2 / 2)) ** 2
         return np.outer(smeared, np.cos(qx * distances))
 
-    integral, error = quad_vec(integrand, 0, widest_momentum(2 * level), epsrel=ACCURACY, norm="max", limit=4000)
+    integral, error = quad_vec(
+        integrand, 0, widest_momentum(2 * level), epsrel=ACCURACY, norm="max", limit=4000
+    )
     if error > 100 * ACCURACY * abs(integral).max():
         raise ModelError("The integral over `interaction` does not converge. Give a smooth, bounded V(q).")
     return integral * kappa / (2 * np.pi**2)
@@ -54,7 +56,9 @@ def sampled(interaction: Callable[[np.ndarray], object], q: np.ndarray) -> np.nd
     with np.errstate(all="ignore"):
         values = np.asarray(interaction(q))
     if values.dtype.kind not in "iuf" or values.shape not in ((), q.shape):
-        raise ModelError(f"`interaction` must give a real number for each |q| of an array, not {values!r:.60}.")
+        raise ModelError(
+            f"`interaction` must give a real number for each |q| of an array, not {values!r:.60}."
+        )
     if not (is_finite := np.isfinite(values)).all():
         raise ModelError(
             f"`interaction` is not finite at q={q[is_finite.argmin()]:g}. No background cancels q=0, so give "

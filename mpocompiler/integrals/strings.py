@@ -15,12 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.chain import Chain, K_per_ring, reduced, type_at
+from ..memory import require_memory
 from ..mpo import MPO, Entries
 from .products import Products, distinct_rows, sorting_signs, summed
 from .table import Table
 
 #: Fills a row of letters.
 _BLANK = 2**40
+#: The memory of one state or one term.
+_BYTES_PER_ITEM = 300
 
 
 class State(NamedTuple):
@@ -35,9 +38,11 @@ READY, FINAL = State(False, ()), State(True, ())
 
 def exact_mpo(table: Table, chain: Chain) -> MPO:
     """The MPO of `table` on a finite `chain`, or on an infinite one with a cell of one ring."""
-    machine = _Machine(chain)
-    for products in table.products:
-        machine.add(*_in_chain_order(products, table, chain))
+    machine, terms = _Machine(chain), [_in_chain_order(each, table, chain) for each in table.products]
+    needed = sum(_bytes_per_ring(letters, chain.ring_size) for letters, _ in terms) * chain.rings
+    require_memory(needed, "The exact MPO of these terms", "Use a smaller cylinder, or shorter terms.")
+    for letters, values in terms:
+        machine.add(letters, values)
     count, size = len(chain.sites), chain.ring_size
     bonds = [machine.states_at(bond) for bond in range(count + 1)]
     edges = [machine.entries(site) for site in range(size)]
@@ -56,6 +61,13 @@ def _in_chain_order(products: Products, table: Table, chain: Chain) -> tuple[np.
     places = np.arange(table.ring_size).reshape(table.Ly, -1)[np.argsort(chain.order)].ravel()
     letters = 2 * (rings * table.ring_size + places[modes]) + (products.steps < 0)
     return np.sort(letters, axis=1), products.values * sorting_signs(letters, table.is_fermion[modes])
+
+
+def _bytes_per_ring(letters: np.ndarray, size: int) -> int:
+    """A state is fixed by its bond, the distance of its string, and the gap within that."""
+    spans, gaps = np.ptp(letters // 2, axis=1), np.unique(np.diff(letters)[:, ::2])
+    states = min(spans.sum(), 2 * size * spans.max(initial=0) * len(gaps))
+    return int(_BYTES_PER_ITEM * (states + len(letters)))
 
 
 class _Machine:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import ScalarFormatter
 
 from ..errors import ModelError
-from ..geometry.chain import find_orbital
+from ..geometry.chain import K_per_ring, find_orbital
 from .style import (
     BESIDE,
     COLOURS,
@@ -78,6 +78,9 @@ def spectrum(
             label=signed(value),
         )
     columns = np.arange(first, first + modulus) if modulus > 1 else values
+    if K_per_ring(chain):  # Its modulus is far beyond any level.
+        places = (shown["K"] - first) % modulus + first
+        columns = np.arange(places.min(), places.max() + 1)
     for column in columns[columns % 2 == 1]:
         ax.axvspan(column - 0.5, column + 0.5, color="0.95", lw=0, zorder=0)
     ax.set(xlim=(columns[0] - 0.5, columns[-1] + 0.5), ylabel=r"entanglement level $-\ln\lambda^2$")

@@ -1,5 +1,6 @@
 """Tables of terms for the tests, and their matrices in Fock space, built without the compiler."""
 
+from dataclasses import replace
 from functools import reduce
 from itertools import product
 
@@ -46,3 +47,22 @@ def fock_matrix(tables, *, Ly, rings, tops, is_fermion, order=None):
             factors[: len(rows) // 2] = [each.T for each in factors[: len(rows) // 2]]
             total = total + value * reduce(lambda a, b: a @ b, factors)
     return total
+
+
+def smooth_table(Ly, reach):
+    """Every two-body term over `reach` steps in x, with values that decay like those of a projected band."""
+    grid = np.indices((2 * reach + 1,) * 3 + (Ly,) * 3).reshape(6, -1)
+    rings, k = np.vstack([0 * grid[0], grid[:3] - reach]), np.vstack([grid[3:], [1, 1, -1] @ grid[3:] % Ly])
+    centres = rings + k / Ly
+    apart = centres[:2] - centres[:1:-1]
+    overlaps = np.exp(-2 * np.hypot(0.5, apart) + 1j * np.sin(1 + k[:2]) * apart).prod(axis=0)
+    values = overlaps * np.exp(-np.hypot(0.5, [1, -1, -1, 1] @ centres / 2))
+    inside = np.ptp(rings, axis=0) <= reach
+    return with_conjugates(np.stack([rings.T, k.T, 0 * k.T], axis=2)[inside], 10 * values[inside])
+
+
+def opened_matrix(mpo, rings):
+    """The matrix of the paths from R to F over `rings` rings of an infinite MPO with a cell of one."""
+    chain = replace(mpo.chain, rings=rings, finite=True)
+    bonds = mpo.bond_charges[:-1] * rings + mpo.bond_charges[-1:]
+    return replace(mpo, chain=chain, entries=mpo.entries * rings, bond_charges=bonds).to_matrix()
