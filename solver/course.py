@@ -42,7 +42,7 @@ class Solve:
     @cached_property
     def field(self) -> MeanField | None:
         task, mpo = self.task, self.task.shortest
-        return MeanField(mpo, occupancy(mpo.chain, task.filling)) if task.has_monomials else None
+        return MeanField(mpo, occupancy(mpo.chain, task.filling)) if task.has_mean_field else None
 
     @cached_property
     def bounds(self) -> Bounds | None:
@@ -57,7 +57,7 @@ class Solve:
     def frozen(self) -> bool:
         """Whether H conserves numbers locally, in a system too large to be solved whole."""
         task, unit = self.task, self.runs.shortest.unit
-        return task.has_monomials and not task.is_solvable and has_local_numbers(task.shortest, unit)
+        return not task.is_solvable and has_local_numbers(task.shortest, unit)
 
     def result(self) -> Result:
         """The ground state."""
@@ -130,7 +130,11 @@ class Solve:
         cells = [
             rings for rings in task.cells if rings <= task.rings or footprint(task, rings, task.dtype) < room
         ]
-        starts = Starts(task, self.field, cells, stiff, self.frozen) if self.field else ProductStarts(task)
+        starts = (
+            Starts(task, self.field, cells, stiff, self.frozen)
+            if self.field
+            else ProductStarts(self.runs, cells, self.frozen)
+        )
         save = self.checkpoint.write_search if self.checkpoint and not saved.state else None
         search = Search(self.runs, starts, self.on_sweep, save)
         if saved.search:
@@ -164,11 +168,10 @@ class Solve:
         )
 
     def _out_of_the_cat(self, run: Run, state: State, order: Order) -> Run | None:
-        """A run from one of the ordered states in a cat. None if the user's K or cell does not allow it."""
+        """A run from one of the ordered states in a cat. None if the user's sector or cell forbids it."""
         task, log, pure = self.task, run.log, purified(state, order)
-        keeps_K = "K" not in task.fixed or pure.chain.K_modulus == state.chain.K_modulus
         fits = task.open or task.rings % pure.chain.rings == 0
-        if not (keeps_K and fits) or len(log.orders) == MOST_CATS:
+        if not (task.keeps_fixed(pure.chain) and fits) or len(log.orders) == MOST_CATS:
             return None
         log.orders.append(notes.wave_of(order, state.chain))
         log.first, log.ramp = len(log.history), [log.chi]
@@ -209,6 +212,7 @@ class Solve:
             *notes.on_the_filling(state, task, sectors),
             *notes.on_the_sector(state, sectors),
             *notes.on_the_spin(state, task),
+            *notes.on_the_bosons(state),
             *self._on_the_search(log),
         ]
         is_plain = not task.start and self.field and (self.field.is_insulator or self.field.terms.quadratic)

@@ -1,16 +1,16 @@
 """A matrix product state as a plain record, and the ways to put one on another chain."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import cycle, pairwise
+from itertools import pairwise
 from math import gcd, lcm
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from ..errors import ModelError
-from ..geometry.chain import Chain, kinds_by_orbital, members, reduced, state_charges
+from ..geometry.chain import Chain, in_units, kinds_by_orbital, reduced, state_charges, types_of
 from ..geometry.conserving import conserving, relabelled
 from .engine.canonical import SchmidtForm, cell_charge, repeated
 from .inputs import whole_number
@@ -36,10 +36,9 @@ class MPS:
         return [len(values) for values in self.schmidt_values]
 
     @property
-    def charges(self) -> dict[str, int]:
-        """The total charges of the finite cylinder or of one cell, by name."""
-        total = reduced(cell_charge(self.tensors), self.tensors[0].left.moduli)
-        return dict(zip(self.chain.charges, total.tolist(), strict=True))
+    def charges(self) -> dict[str, Any]:
+        """The total charges of the finite cylinder or of one cell, by name. Sz is 0.5 for one spin up."""
+        return in_units(labels_of(self))
 
     def repeated(self, copies: int) -> Self:
         """The same infinite state, with a cell `copies` times as long."""
@@ -51,6 +50,12 @@ class MPS:
 
 
 AnyMPS = TypeVar("AnyMPS", bound=MPS)
+
+
+def labels_of(state: MPS) -> dict[str, int]:
+    """The `charges` as whole numbers."""
+    total = reduced(cell_charge(state.tensors), state.chain.moduli)
+    return dict(zip(state.chain.charges, total.tolist(), strict=True))
 
 
 def from_arrays(
@@ -102,15 +107,17 @@ def laid_on(chain: Chain, state: AnyMPS) -> AnyMPS:
     return state if chain.finite else state.repeated(chain.rings // state.chain.rings)
 
 
+def populations(state: MPS) -> Iterator[np.ndarray]:
+    """For each site, the probability of each of its states."""
+    for tensor, values in zip(state.tensors, state.schmidt_values, strict=True):
+        yield (Tensor.diagonal(tensor.left, values, state.dtype) @ tensor).middle_norms() ** 2
+
+
 def occupations(state: MPS) -> np.ndarray:
     """⟨n⟩ in the state's own basis, or ⟨Sz⟩ of a spin, as (rings, Ly, orbitals)."""
     chain = state.chain
-    out = np.empty((chain.rings, chain.Ly, len(chain.orbitals)))
-    slots = cycle(zip(members(chain), chain.site_types, strict=True))
-    for site, tensor, values in zip(chain.sites, state.tensors, state.schmidt_values, strict=True):
-        weighted = (Tensor.diagonal(tensor.left, values, state.dtype) @ tensor).middle_norms()
-        orbitals, kind = next(slots)
-        out[site.ring, site.label, orbitals] = weighted**2 @ kind.quanta
+    means = (weights @ site.quanta for weights, site in zip(populations(state), types_of(chain), strict=True))
+    out = np.concatenate(list(means)).reshape(chain.rings, chain.Ly, -1)[:, np.argsort(chain.order)]
     return out / [kind.step for kind in kinds_by_orbital(chain).values()]
 
 

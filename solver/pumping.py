@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import ModelError
 from ..files.atomic import PathLike
 from ..files.text import read_json, write_json
+from ..geometry.chain import Chain, kinds_by_orbital
 from ..geometry.conserving import Conserve, keyword
 from .inputs import checkpoint_folder
 from .request.filling import FillingLike
@@ -41,7 +42,8 @@ _RECORDS = ("model", "params", "options", "version")
 class Pump:
     """The ground state, followed through a list of `twists`. Each array has one entry for each twist.
 
-    `charge` is the number of particles that have moved into the left half since the first twist.
+    `charge` is the number of particles that have moved into the left half since the first twist, or the Sz if
+    H has only spins.
     `fidelity` is the overlap per ring with the state before. A step is `adiabatic` if that stays above 0.8
     and less than 0.45 of a particle has moved. `last` is the `Result` at the last twist, which is not saved.
     `energy_per_site` and `converged`, and the record in `model`, `params`, `options` and `version`, are as in
@@ -91,7 +93,7 @@ def pump(
     cylinder: "Cylinder",
     params: Mapping[Any, Any] | None = None,
     *,
-    filling: FillingLike,
+    filling: FillingLike = None,
     chi: Chi,
     twists: Iterable[Any],
     basis: str | None = None,
@@ -123,15 +125,18 @@ def pump(
     is_biased = options.get("bias") is not None
     for number, twisted in enumerate(cylinders):
         mpo = H.compile(twisted, params, basis=basis, **keyword(conserve, mpo_tol))
-        if "N" not in mpo.charges:
-            raise ModelError("H has pairing, so there is no conserved charge to pump. Set the pairing to 0.")
+        if not (pumped := _pumped(mpo.chain)):
+            raise ModelError(
+                "H has pairing, or breaks Sz, so there is no conserved charge to pump. Set that term to 0."
+            )
         mpo = after_bias(mpo, before) if before and is_biased else mpo
         path = (folder := checkpoint_folder(checkpoint)) and folder / f"twist-{number:03d}.h5"
         result = idmrg(mpo, filling=filling, chi=chi, checkpoint=path, **options)
         state, error = result.state, max(error, mpo.error)
         if before is None:
-            origin, chi, settings = state.left_charge(), result.options["chi"], result.options
-        charge, link = state.left_charge() - origin, _compare(before, state) if before else (1.0, True)
+            origin, chi, settings = state.left_charge(charge=pumped), result.options["chi"], result.options
+        charge = state.left_charge(charge=pumped) - origin
+        link = _compare(before, state, pumped) if before else (1.0, True)
         steps.append(
             (twisted.twist, charge, result.energy_per_site, state.entropy(), *link, result.converged)
         )
@@ -143,12 +148,17 @@ def pump(
     return Pump(**fields, last=result, mpo_error=error)
 
 
-def _compare(before: State, after: State) -> tuple[float, bool]:
+def _pumped(chain: Chain) -> str | None:
+    """The charge that the twist acts on, if it is conserved: N, or Sz if there are only spins."""
+    name = "Sz" if all(kind.is_spin for kind in kinds_by_orbital(chain).values()) else "N"
+    return name if (name, 0) in zip(chain.charges, chain.moduli, strict=True) else None
+
+
+def _compare(before: State, after: State, charge: str) -> tuple[float, bool]:
     """The overlap per ring of successive states, and whether the step between them is adiabatic."""
     overlap = abs(before.overlap(after))
-    adiabatic = (
-        overlap > LEAST_FIDELITY and abs(after.left_charge() - before.left_charge()) < LARGEST_TRANSFER
-    )
+    moved = after.left_charge(charge=charge) - before.left_charge(charge=charge)
+    adiabatic = overlap > LEAST_FIDELITY and abs(moved) < LARGEST_TRANSFER
     if not adiabatic:
         logger.warning(
             "The step to twist %.4g was not adiabatic. Take smaller steps, or a larger chi.",

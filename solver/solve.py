@@ -39,23 +39,27 @@ def idmrg(
     scratch: PathLike | None = None,
     on_sweep: OnSweep = None,
     bias: Bias = None,
+    Sz: SpinLike = None,
 ) -> Result:
     """The ground state of an infinite cylinder.
 
-    The solver chooses the cell, unless the cylinder has `rings`, or `K`, `parity` or `initial` is given.
+    The solver chooses the cell, unless the cylinder has `rings`, or `K`, `parity`, `initial` or an `Sz` other
+    than 0 is given.
 
     Args:
         chi: The bond dimension, which is ramped up to; or a list with one for each sweep, whose last is
             kept until the run has settled.
-        filling: The fraction of orbitals occupied: one number, or a dict by orbital name. The MPO's cell is
-            repeated as often as it needs. Leave it out if H has pairing, or to take it from `initial`.
+        filling: The particles for each orbital of fermions or bosons: one number, or a dict by orbital name.
+            The MPO's cell is repeated as often as it needs. Leave it out if H has pairing or only spins, or
+            to take it from `initial`.
             With one number, the lowest split between separately conserved orbitals is searched for.
         K: The total momentum of the (repeated) cell. None compares all sectors and takes the lowest.
         parity: Likewise for the fermion parity, 0 or 1, if H has pairing.
+        Sz: Likewise for Sz, which is 1/2 for one spin up.
         spin: The total spin, if H has SU(2) symmetry; on an infinite cylinder it must be 0. The bonds then
             hold `chi` states in whole multiplets, which is several times faster. The result has Sz = spin.
         initial: The start: an occupation for each site in chain order, a `State` or `Result`, or a file that
-            holds one. By default it is found from the bands.
+            holds one. A spin counts its steps up from -S, and a t-J site is empty, down or up for 0, 1, 2.
         threads: By default the cores available, up to 8. Results do not depend on it.
         max_sweeps: The most sweeps after the search. By default 200, or more for a short cell.
         tol: The run has settled when a sweep changes the energy per site by less than this, in units of the
@@ -92,11 +96,12 @@ def dmrg(
     on_sweep: OnSweep = None,
     orthogonal_to: Others = None,
     bias: Bias = None,
+    Sz: SpinLike = None,
 ) -> Result:
     """The ground state of a finite cylinder. The options are those of `idmrg`, with K the total momentum.
 
     With `orthogonal_to`, a list of results, states or their files, it is the lowest state that is orthogonal
-    to all of them, in any sector that `filling`, `K`, `parity`, `spin` and `initial` leave open.
+    to all of them, in any sector that `filling`, `K`, `parity`, `Sz`, `spin` and `initial` leave open.
     """
     return _enter(finite=True, **locals())
 

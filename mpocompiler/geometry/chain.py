@@ -7,6 +7,7 @@ from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import ModelError
 from ..language.kinds import Kind
@@ -111,8 +112,9 @@ def kinds_by_orbital(chain: Chain) -> dict[str, Kind]:
     return dict(zip(chain.orbitals, (kind for each in chain.site_types for kind in each.kinds), strict=True))
 
 
-def reduced(charges: np.ndarray, moduli: np.ndarray) -> np.ndarray:
+def reduced(charges: np.ndarray, moduli: ArrayLike) -> np.ndarray:
     """`charges` with every one that has a modulus brought into 0 … modulus-1."""
+    moduli = np.asarray(moduli, np.int64)
     return np.ascontiguousarray(np.where(moduli > 0, charges % np.maximum(moduli, 1), charges))
 
 
@@ -214,7 +216,7 @@ def unit_of(charge: str) -> float:
     return 0.5 if charge.split("_")[0] == "Sz" else 1
 
 
-def in_units(labels: Mapping[str, int]) -> dict[str, Any]:
+def in_units(labels: Mapping[str, Any]) -> dict[str, Any]:
     """Charges as the user reads them."""
     return {name: value * unit_of(name) for name, value in labels.items()}
 

@@ -18,7 +18,7 @@ CAT_DECAY = 1e-4
 
 def offsets(bras: Space, kets: Space) -> np.ndarray:
     """Every charge by which a state of one bond exceeds a state of the other."""
-    differences = (bras.charges[:, None] - kets.charges).reshape(-1, len(bras.moduli))
+    differences = np.concatenate(bras.charges[:, None] - kets.charges)
     return np.unique(reduced(differences, bras.moduli), axis=0)
 
 

@@ -11,6 +11,7 @@ from math import lcm
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
+from ...geometry.chain import in_units
 from ...phrases import assignments
 from ..environments.transfer import Transfer, sectors_of
 from ..krylov import largest
@@ -144,7 +145,8 @@ def _slowest_sector(state: State, length: float) -> np.ndarray:
     return next(
         sector
         for sector in sectors[np.argsort(numbers, kind="stable")]
-        if state.correlation_length(dict(zip(names, sector.tolist(), strict=True))) >= (1 - 1e-4) * length
+        if state.correlation_length(in_units(dict(zip(names, sector.tolist(), strict=True))))
+        >= (1 - 1e-4) * length
     )
 
 

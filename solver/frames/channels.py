@@ -4,7 +4,7 @@ Each channel of a minimal MPO stands for an operator O on the sites to its left.
 operators into each other, and how it does so on one bond decides how it does on the next.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -43,16 +43,18 @@ def actions(
     tensors: list[np.ndarray],
     finite: bool,
     start: np.ndarray,
-    image: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    image: Callable[[np.ndarray], np.ndarray] = np.asarray,
     shift: int = 0,
+    generators: Sequence[np.ndarray] = (),
 ) -> list[Action]:
     """The action on every bond. `start` is that on the first, or on a periodic MPO a guess of it.
 
-    `image(matrix, tensor)` is the image of `tensor`, if `matrix` acts on the channels behind it. The least
-    squares are taken in the metric of the operators, in which an error shrinks from bond to bond. No other
-    operator holds that of F, so its row is known. A translation has the image lie `shift` sites further on.
+    `image` is what the symmetry makes of a tensor, and a translation has that lie `shift` sites further on. A
+    continuous one has `generators` on each site instead. The least squares are taken in the metric of the
+    operators, in which an error shrinks from bond to bond. No other holds that of F, so its row is known.
     """
     matrix, metric, own = start, np.eye(len(tensors[0]) - 1), start[..., FINAL, FINAL, None, None]
+    turning = {id(tensor): each[:, None, None] for tensor, each in zip(tensors, generators, strict=False)}
 
     def columns(tensor: np.ndarray) -> np.ndarray:
         turned = np.moveaxis(tensor[..., :FINAL, :, :, :], -3, -1)
@@ -68,7 +70,10 @@ def actions(
         nonlocal matrix, metric
         found, worst = [scaled()], 0.0
         for tensor, there in zip(sites, targets, strict=False):
-            source, target = columns(there), columns(image(matrix, tensor))
+            turned = np.tensordot(matrix, image(tensor), 1)
+            if (own_generators := turning.get(id(tensor))) is not None:
+                turned = own_generators @ tensor - tensor @ own_generators + turned
+            source, target = columns(there), columns(turned)
             last = own * np.eye(1, source.shape[1], source.shape[1] - 1)
             target = target - source[:, FINAL:] * last
             basis, metric = np.linalg.qr(source[:, :FINAL])
@@ -138,9 +143,7 @@ def with_adjoints(cell: Cell, finite: bool) -> Cell:
     """`cell` with its `adjoints`, or as it is if the channels are not closed under the adjoint."""
     tensors = [operator.dense() for operator in cell.operators]
     try:
-        found = actions(
-            tensors, finite, np.eye(len(tensors[0])), lambda D, W: np.tensordot(D, W.conj().swapaxes(2, 3), 1)
-        )
+        found = actions(tensors, finite, np.eye(len(tensors[0])), lambda W: W.conj().swapaxes(2, 3))
     except BrokenSymmetry:
         return cell
     return replace(cell, adjoints=[action.unscaled for action in found])

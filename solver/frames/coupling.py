@@ -1,31 +1,48 @@
 """The algebra of spins. Every spin and every projection is doubled here, so that it is an integer.
 
-A fused site is one doublet of orbitals, with the states (empty, down, up, both). In a chain of multiplets it
-has four *steps* instead: empty, one particle that lowers the spin on the left, one that raises it, and both.
-The paths of steps are an orthonormal basis of the states with a total spin, so a state in that basis is an
-ordinary matrix product, whose last charge is the spin. Only the operators depend on that charge.
+A fused site holds whole multiplets: a doublet of orbitals has the states (empty, down, up, both), and a spin
+has one multiplet. In a chain of multiplets the site has as many *steps* instead, each of which changes the
+spin on the left by the projection of one of those states. The paths of steps are an orthonormal basis of the
+states with a total spin, so a state in that basis is an ordinary matrix product, whose last charge is the
+spin. Only the operators depend on that charge.
 """
 
 from functools import cache
 from itertools import product
 from math import comb, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.site_type import SiteType
 
-#: The quanta of a state or a step are its particles, and what it adds to the projection or the spin.
-DOUBLET = SiteType.of(
-    "Doublet",
-    quanta=[(0, 0), (1, -1), (1, 1), (2, 0)],
-    parities=[0, 1, 1, 0],
-    operators={"S+": np.diag([0, 1, 0], -1), "2Sz": np.diag([0, -1, 1, 0]), "S-": np.diag([0, 1, 0], 1)},
-)
-PARTICLES, STEPS = zip(*DOUBLET.quanta, strict=True)
-#: The pairs (step, state) that lie in the same multiplet of the site.
-OVERLAPS = tuple(
-    (t, s) for t, s in product(range(DOUBLET.dimension), repeat=2) if PARTICLES[t] == PARTICLES[s]
-)
+class FusedSite(NamedTuple):
+    """For each state of a site, twice its Sz in `steps`, and in `multiplets` which one it belongs to."""
+
+    steps: tuple[int, ...]
+    multiplets: tuple[int, ...]
+
+    @property
+    def overlaps(self) -> list[tuple[int, int]]:
+        """The pairs (step, state) that lie in the same multiplet."""
+        pairs = product(enumerate(self.multiplets), repeat=2)
+        return [(t, s) for (t, one), (s, other) in pairs if one == other]
+
+    def spin(self, state: int) -> int:
+        """That of the multiplet of a state or a step."""
+        return self.multiplets.count(self.multiplets[state]) - 1
+
+    @property
+    def generators(self) -> np.ndarray:
+        """S⁺, 2Sz and S⁻."""
+        plus = np.zeros((len(self.steps),) * 2)
+        for t, s in self.overlaps:
+            if self.steps[t] == self.steps[s] + 2:
+                plus[t, s] = sqrt((self.spin(s) - self.steps[s]) * (self.spin(s) + self.steps[t])) / 2
+        return np.array([plus, np.diag(self.steps), plus.T])
+
+    def joining(self, spin: int, projection: int, step: int, state: int) -> float:
+        """The amplitude of a member of a multiplet and a `state`, in the multiplet after `step`."""
+        return clebsch_gordan(spin, projection, self.spin(state), self.steps[state], spin + self.steps[step])
 
 
 @cache
@@ -46,13 +63,8 @@ def projections(spin: int) -> range:
     return range(-spin, spin + 1, 2)
 
 
-def joining(spin: int, projection: int, step: int, state: int) -> float:
-    """The amplitude of a member of a multiplet and a `state` of the site, in the multiplet after `step`."""
-    return clebsch_gordan(spin, projection, abs(STEPS[state]), STEPS[state], spin + STEPS[step])
-
-
 @cache
-def recoupling(behind: int, ahead: int, spins: int) -> np.ndarray:
+def recoupling(site: FusedSite, behind: int, ahead: int, spins: int) -> np.ndarray:
     """C[(ma, mb, bra state, ket state), spin, (da, db, bra step, ket step)] for channels with these spins.
 
     It turns W between the members m of two multiplets of channels into W between paths, for each of the
@@ -60,18 +72,19 @@ def recoupling(behind: int, ahead: int, spins: int) -> np.ndarray:
     ket. An environment holds the E in ⟨S+d M+m|O(m)|S M⟩ = ⟨S M, J m|S+d M+m⟩ E, whatever M is, so the bra
     ahead is taken to be the highest in its multiplet.
     """
-    legs = (behind + 1, ahead + 1, DOUBLET.dimension, DOUBLET.dimension)
+    steps = site.steps
+    legs = (behind + 1, ahead + 1, len(steps), len(steps))
     table = np.zeros((*legs, spins, *legs))
     for (i, ma), (j, da), (u, s), (v, t) in product(
-        enumerate(projections(behind)), enumerate(projections(behind)), OVERLAPS, OVERLAPS
+        enumerate(projections(behind)), enumerate(projections(behind)), site.overlaps, site.overlaps
     ):
-        mb, db = ma + STEPS[s] - STEPS[t], da + STEPS[u] - STEPS[v]
+        mb, db = ma + steps[s] - steps[t], da + steps[u] - steps[v]
         for bra in range(spins) if max(abs(mb), abs(db)) <= ahead else ():
-            top, ket = bra + STEPS[u], bra - da
+            top, ket = bra + steps[u], bra - da
             table[i, (mb + ahead) // 2, s, t, bra, j, (db + ahead) // 2, u, v] = (
-                joining(bra, top - STEPS[s], u, s)
-                * joining(ket, top - STEPS[s] - ma, v, t)
-                * clebsch_gordan(ket, top - STEPS[s] - ma, behind, ma, bra)
+                site.joining(bra, top - steps[s], u, s)
+                * site.joining(ket, top - steps[s] - ma, v, t)
+                * clebsch_gordan(ket, top - steps[s] - ma, behind, ma, bra)
                 * clebsch_gordan(top - db, top - mb, ahead, mb, top)
             )
     return table.reshape(np.prod(legs), spins, -1)

@@ -1,22 +1,27 @@
 """Finding the spin doublets among the orbitals, by testing H against the spin raising operator."""
 
-import re
 from collections.abc import Iterator
-from itertools import combinations, permutations
+from contextlib import suppress
+from itertools import combinations, islice, permutations
+from math import factorial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import ModelError
 from ...exchange.monomials import Table, monomials
-from ...geometry.chain import Chain
+from ...geometry.chain import Chain, has_only_fermions, kinds_by_orbital
+from ...geometry.spin_names import named_doublets
+from ...language.kinds import FERMIONS
 from ...mpo import MPO
 from ...phrases import added
-from .spin import Doublets
+from ..engine.cell import Cell
+from .channels import BrokenSymmetry
+from .spin import Doublets, TotalSpin
+from .spin_operators import rotations
 
 #: Up to this many orbitals every pairing is tried. Beyond, those that their names or their order suggest.
 MOST_PERMUTED = 6
-_UP, _DOWN = "up|↑|u$", "down|dn|dw|↓|d$"
 
 
 class Pairing(NamedTuple):
@@ -55,15 +60,38 @@ def best_pairing(mpo: MPO) -> Pairing | None:
     return min(tried, key=lambda each: each.violation)
 
 
+def symmetric_doublets(mpo: MPO) -> Doublets | None:
+    """The doublets with which an MPO on any sites is a singlet, or None. Its Sz tells up from down."""
+    chain, kinds = mpo.chain, list(kinds_by_orbital(mpo.chain).values())
+    if dict(zip(chain.charges, chain.moduli, strict=True)).get("Sz") != 0:
+        return None
+    heights = np.array(chain.orbital_charges)[:, chain.charges.index("Sz")] * [
+        each == FERMIONS for each in kinds
+    ]
+    (ups, downs), cell = (
+        (np.flatnonzero(heights == sign).tolist() for sign in (1, -1)),
+        Cell.of(mpo, mpo.dtype),
+    )
+    for order in islice(permutations(downs), factorial(MOST_PERMUTED // 2)) if len(ups) == len(downs) else ():
+        spin = TotalSpin(chain, tuple(sorted(zip(ups, order, strict=True), key=min)), 0)
+        with suppress(BrokenSymmetry):
+            if spin.is_regular and rotations(cell, spin):
+                return spin.doublets
+    return None
+
+
+def is_singlet(mpo: MPO) -> bool:
+    """Whether H has the SU(2) symmetry that `spin` needs."""
+    if has_only_fermions(mpo.chain):
+        return bool((pairing := best_pairing(mpo)) and pairing.holds)
+    return symmetric_doublets(mpo) is not None
+
+
 def _candidates(names: tuple[str, ...]) -> Iterator[Doublets]:
     """Pairs (up, down). Where H cannot tell, the names decide, and after them the order."""
     count, half = len(names), len(names) // 2
-    downs = {
-        re.sub(_DOWN, "", name, flags=re.I): i for i, name in enumerate(names) if re.search(_DOWN, name, re.I)
-    }
-    ups = {re.sub(_UP, "", name, flags=re.I): i for i, name in enumerate(names) if i not in downs.values()}
-    if len(ups) == half and ups.keys() == downs.keys():
-        yield tuple(sorted(((ups[stem], downs[stem]) for stem in ups), key=min))
+    if len(named := named_doublets(names)) == half:
+        yield tuple(sorted(((names.index(up), names.index(down)) for up, down in named), key=min))
     yield tuple((i, i + 1) for i in range(0, count, 2))
     yield tuple((i, i + half) for i in range(half))
     for order in permutations(range(1, count)) if count <= MOST_PERMUTED else ():

@@ -93,6 +93,7 @@ class Frame:
         if record.get("spin"):
             doublets, twice = record["spin"]
             spin = TotalSpin(chain, tuple((int(up), int(down)) for up, down in doublets), int(twice))
-            if sorted(np.ravel(spin.doublets)) != list(range(len(chain.orbitals))) or spin.twice < 0:
+            paired = np.ravel(spin.doublets).tolist()
+            if len(set(paired) & set(range(len(chain.orbitals)))) < len(paired) or spin.twice < 0:
                 raise ValueError("the spin does not fit the chain")
         return cls(chain, gauge, spin)

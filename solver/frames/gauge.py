@@ -100,9 +100,7 @@ def real_cell(cell: Cell, gauge: RealGauge, chain: Chain) -> Cell:
     ]
     tensors[-1] *= np.exp(-1j * (operators[-1].ahead @ gauge.advance))[:, None, None]
     bases, pivots, start = [], [], np.eye(len(tensors[0]))
-    for conjugation, norms in actions(
-        tensors, chain.finite, start, lambda C, W: np.tensordot(C, W.conj(), 1)
-    ):
+    for conjugation, norms in actions(tensors, chain.finite, start, np.conj):
         unit = np.eye(len(norms))
         parts = np.stack([(unit - conjugation) / 2j, (unit + conjugation) / 2], axis=2).reshape(len(unit), -1)
         chosen = independent(parts, ends=(1, parts.shape[1] - 1))

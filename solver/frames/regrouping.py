@@ -10,6 +10,7 @@ from ...geometry.site_type import SiteType
 from ..engine.penalties import identities
 from ..tensors.blocks import starts_of
 from ..tensors.tensor import Layout, Space, Tensor
+from .spin import Swap
 
 #: A piece on the left, a middle state, a piece on the right, and the numbers between them.
 Part = tuple[int, int, int, np.ndarray]
@@ -66,22 +67,22 @@ def parted(tensor: Tensor, first: np.ndarray, second: np.ndarray) -> list[Tensor
     ]
 
 
-def exchange_signs(kind: SiteType) -> np.ndarray:
-    """What each state of two fused sites of this kind gains when they trade places."""
-    return 1 - 2 * np.kron(kind.parities, kind.parities)
+def exchange_signs(first: SiteType, second: SiteType) -> np.ndarray:
+    """What each state of two fused sites gains when they trade places."""
+    return 1 - 2 * np.kron(first.parities, second.parities)
 
 
-def swapped(tensors: list[Tensor], sites: Iterable[int], kind: SiteType) -> list[Tensor]:
-    """The same state after each of `sites` in turn has traded places with the next. All are of one `kind`."""
-    tensors, signs = list(tensors), exchange_signs(kind)
-    traded = np.arange(len(signs)).reshape(kind.dimension, -1).T.ravel()
-    for site in sites:
-        first, second = tensors[site : site + 2]
+def swapped(tensors: list[Tensor], swaps: Iterable[Swap]) -> list[Tensor]:
+    """The same state after each of the `swaps` in turn."""
+    tensors = list(tensors)
+    for site, *types in swaps:
+        (first, second), signs = tensors[site : site + 2], exchange_signs(*types)
+        traded = np.arange(len(signs)).reshape(len(first.shifts), -1).T.ravel()
         shifts, parts = fused(first, second)
         layout = Layout(first.left, shifts[traded], second.right)
         pair = Tensor(layout, np.zeros(layout.size, first.dtype))
         blocks = {(j, s): block for j, s, _, block in pair.parts()}
         for j, s, _, numbers in parts:
-            blocks[j, traded[s]][:] = signs[s] * numbers
+            blocks[j, traded.argsort()[s]][:] = signs[s] * numbers
         tensors[site : site + 2] = parted(pair, second.shifts, first.shifts)
     return tensors

@@ -1,19 +1,22 @@
 """H between multiplets, derived from the compiled MPO. The channels of a singlet form multiplets too."""
 
 from dataclasses import replace
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.chain import reduced
-from ...geometry.site_type import FERMION, SiteType
 from ..engine.cell import Cell
 from ..environments.operators import READY, OperatorTensor
-from .channels import BROKEN, BrokenSymmetry, actions, cleaned, independent, rebased
-from .coupling import DOUBLET, projections, recoupling
+from .channels import BROKEN, Action, BrokenSymmetry, actions, cleaned, independent, rebased
+from .coupling import FusedSite, projections, recoupling
 from .regrouping import exchange_signs
 from .spin import TotalSpin
+
+#: A step that the triangle rule forbids costs this many couplings for each channel, and so stays empty.
+FORBIDDEN = 10
 
 
 class Multiplets(NamedTuple):
@@ -29,29 +32,44 @@ class Multiplets(NamedTuple):
     pivots: np.ndarray
 
 
+def rotations(cell: Cell, spin: TotalSpin) -> tuple[list[OperatorTensor], list[np.ndarray], list[Action]]:
+    """The operators after the swaps, the fused tensors, and how the generators act on the bonds of those.
+
+    Raises `BrokenSymmetry` unless H is a singlet.
+    """
+    operators = list(cell.operators)
+    for site, *types in spin.swaps:
+        operators[site : site + 2] = _swapped(
+            operators[site], operators[site + 1], exchange_signs(*types), spin.chain.moduli
+        )
+    tensors = [reduce(_fused, (each.dense() for each in operators[span])) for span in spin.spans]
+    start, generators = (
+        np.zeros((3, len(tensors[0]), len(tensors[0]))),
+        [each.generators for each in spin.sites],
+    )
+    return operators, tensors, actions(tensors, spin.chain.finite, start, generators=generators)
+
+
 def between_multiplets(cell: Cell, spin: TotalSpin) -> Cell:
     """`cell` on fused sites, in the basis of paths. Raises `BrokenSymmetry` unless H is a singlet."""
-    operators, finite = list(cell.operators), spin.chain.finite
-    moduli = np.array(spin.chain.moduli)
-    for site in spin.swaps:
-        operators[site : site + 2] = _swapped(operators[site], operators[site + 1], FERMION, moduli)
-    tensors = [_fused(*pair) for pair in zip(operators[::2], operators[1::2], strict=True)]
-    start = np.zeros((3, len(tensors[0]), len(tensors[0])))
-    bonds = [_multiplets(*each) for each in actions(tensors, finite, start, _rotated)]
-
+    operators, tensors, found = rotations(cell, spin)
+    bonds, firsts = (
+        [_multiplets(*each) for each in found],
+        [*(each.start for each in spin.spans), len(operators)],
+    )
     channels, penalties = [], []
     for i, bond in enumerate(bonds):
-        old = operators[2 * i].behind if i < len(tensors) else operators[-1].ahead
+        old = operators[firsts[i]].behind if i < len(tensors) else operators[-1].ahead
         labels = spin.labels(old[bond.pivots]).repeat(bond.spins + 1, axis=0)
         labels[:, -1] = np.concatenate([projections(each) for each in bond.spins])
         channels.append(labels)
         # Only singlets can act as further charges. The bonds that a swap has made have other channels.
-        known = 2 * i - 1 not in spin.swaps
-        sizes = cell.penalties[2 * i][bond.pivots] if known else np.zeros(len(bond.spins))
+        known = all(site != firsts[i] - 1 for site, *_ in spin.swaps)
+        sizes = cell.penalties[firsts[i]][bond.pivots] if known else np.zeros(len(bond.spins))
         penalties.append((sizes * (bond.spins == 0)).repeat(bond.spins + 1))
     paths = []
     for i, tensor in enumerate(tensors):
-        entries, values = _between_paths(tensor, bonds[i], bonds[i + 1], -int(spin.moduli[-1]))
+        entries, values = _between_paths(spin.sites[i], tensor, bonds[i], bonds[i + 1], -int(spin.moduli[-1]))
         operator = OperatorTensor(entries, values, spin.shifts[i], channels[i], channels[i + 1])
         a, b, s, t = entries.T
         change = operator.behind[a] + operator.shifts[s] - operator.shifts[t] - operator.ahead[b]
@@ -59,23 +77,25 @@ def between_multiplets(cell: Cell, spin: TotalSpin) -> Cell:
         if abs(values[:, ~kept]).max(initial=0) > BROKEN * abs(values).max():
             raise BrokenSymmetry
         paths.append(operator.listing(entries[kept], values[:, kept]))
-    reach = min(len(paths), cell.reach) if finite else cell.reach // 2 + 2 * len(spin.doublets)
-    return replace(cell, operators=paths, penalties=penalties, reach=reach, middle=cell.middle // 2)
+    reach, middle = (each * len(paths) // len(operators) for each in (cell.reach, cell.middle))
+    reach = len(paths) if spin.chain.finite else reach + 2 * len(paths) // (spin.chain.rings * spin.chain.Ly)
+    return replace(cell, operators=paths, penalties=penalties, reach=reach, middle=middle)
 
 
-def _fused(first: OperatorTensor, second: OperatorTensor) -> np.ndarray:
-    tensor = np.einsum("abst,bcuv->acsutv", first.dense(), second.dense(), optimize=True)
-    return tensor.reshape(*tensor.shape[:2], len(first.shifts) * len(second.shifts), -1)
+def _fused(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    tensor = np.einsum("abst,bcuv->acsutv", first, second, optimize=True)
+    return tensor.reshape(*tensor.shape[:2], first.shape[2] * second.shape[2], -1)
 
 
 def _swapped(
-    first: OperatorTensor, second: OperatorTensor, kind: SiteType, moduli: np.ndarray
+    first: OperatorTensor, second: OperatorTensor, signs: np.ndarray, moduli: tuple[int, ...]
 ) -> list[OperatorTensor]:
-    """The tensors of two sites of one `kind` that have traded places, with the fewest channels between."""
-    signs, d = exchange_signs(kind), kind.dimension
-    pair = (_fused(first, second) * np.outer(signs, signs)).reshape(len(first.behind), -1, d, d, d, d)
+    """The tensors of two sites that have traded places with these `signs`, and few channels between."""
+    d, e = len(first.shifts), len(second.shifts)
+    pair = _fused(first.dense(), second.dense()) * np.outer(signs, signs)
+    pair = pair.reshape(len(pair), -1, d, e, d, e)
     # The columns are (channel ahead, bra, ket) of the site that is now second. Only one may hold F.
-    matrix = pair.transpose(0, 3, 5, 1, 2, 4).reshape(d * d * len(pair), -1)
+    matrix = pair.transpose(0, 3, 5, 1, 2, 4).reshape(e * e * len(pair), -1)
     final, *others = range(matrix.shape[1] - d * d, matrix.shape[1], d + 1)
     matrix[:, others] -= matrix[:, [final]]
     sizes = np.linalg.norm(matrix, axis=0)
@@ -85,17 +105,11 @@ def _swapped(
     rest[:, others] += rest[:, [final]]
     ahead, bra, ket = np.unravel_index(pivots, (len(second.ahead), d, d))
     between = reduced(second.ahead[ahead] - first.shifts[bra] + first.shifts[ket], moduli)
-    left = matrix[:, pivots].reshape(-1, d, d, len(pivots)).transpose(0, 3, 1, 2)
+    left = matrix[:, pivots].reshape(-1, e, e, len(pivots)).transpose(0, 3, 1, 2)
     return [
         replace(first, shifts=second.shifts, ahead=between).holding(left),
         replace(second, shifts=first.shifts, behind=between).holding(rest.reshape(len(pivots), -1, d, d)),
     ]
-
-
-def _rotated(rotation: np.ndarray, tensor: np.ndarray) -> np.ndarray:
-    """The commutators with the three generators."""
-    generators = np.array([DOUBLET.operator(name) for name in ("S+", "2Sz", "S-")])[:, None, None]
-    return generators @ tensor - tensor @ generators + np.tensordot(rotation, tensor, 1)
 
 
 def _multiplets(rotation: np.ndarray, scales: np.ndarray) -> Multiplets:
@@ -119,7 +133,7 @@ def _multiplets(rotation: np.ndarray, scales: np.ndarray) -> Multiplets:
 
 
 def _between_paths(
-    tensor: np.ndarray, behind: Multiplets, ahead: Multiplets, spins: int
+    site: FusedSite, tensor: np.ndarray, behind: Multiplets, ahead: Multiplets, spins: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The entries of a fused site between paths, and their values for each of the first `spins` spins."""
     tensor = rebased(tensor, behind.basis, ahead.basis)
@@ -131,10 +145,26 @@ def _between_paths(
         a, b = np.nonzero(blocks.any(axis=(2, 3, 4, 5)))
         if len(a):
             blocks = blocks[a, b].reshape(len(a), -1)
-            table = np.tensordot(blocks, recoupling(first, second, spins), 1)
+            table = np.tensordot(blocks, recoupling(site, first, second, spins), 1)
             table = cleaned(table, abs(blocks).max(axis=1)[:, None, None])
             pair, index = np.nonzero(table.any(axis=1))
             da, db, bra, ket = np.unravel_index(index, (first + 1, second + 1, *tensor.shape[2:]))
             entries.append(np.column_stack([rows[a[pair], da], columns[b[pair], db], bra, ket]))
             values.append(table[pair, :, index].T)
-    return np.concatenate(entries), np.concatenate(values, axis=1)
+    return _with_forbidden_steps(site, np.concatenate(entries), np.concatenate(values, axis=1), tensor.shape)
+
+
+def _with_forbidden_steps(
+    site: FusedSite, entries: np.ndarray, values: np.ndarray, shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """No spin 1 leads from a singlet to a singlet, but the tensors have that block. It is made costly."""
+    before, (rows, columns, *_) = np.arange(len(values)), shape
+    for step, change in enumerate(site.steps):
+        if (forbidden := (before + change >= 0) & (2 * before + change < site.spin(step))).any():
+            for a, b, weight in ((0, 0, 1), (rows - 1, columns - 1, 1), (0, columns - 1, FORBIDDEN * rows)):
+                entries = np.vstack([entries, [a, b, step, step]])
+                values = np.column_stack([values, weight * forbidden])
+    distinct, where = np.unique(entries, axis=0, return_inverse=True)
+    summed = np.zeros((len(distinct), len(values)), values.dtype)
+    np.add.at(summed, where.ravel(), values.T)
+    return distinct, summed.T

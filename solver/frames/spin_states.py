@@ -5,12 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...geometry.site_type import FERMION
 from ..engine.canonical import SchmidtForm, canonical_form, cell_charge, polar
 from ..engine.infinite import LONGEST_LEAD, ROUGH_LEAD
 from ..tensors.blocks import starts_of, svd
 from ..tensors.tensor import Layout, Space, Tensor, VanishingState, no_shift
-from .coupling import OVERLAPS, STEPS, joining, projections
+from .coupling import FusedSite, projections
 from .regrouping import Pieces, assembled, fused, parted, swapped
 from .spin import TotalSpin
 
@@ -34,25 +33,28 @@ def expanded(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], r
         pieces = Pieces(spin.charges(space.charges[sectors], heights), space.dims[sectors], moduli)
         bonds.append((pieces, {member: i for i, member in enumerate(members)}))
     ordinary = []
-    for tensor, ((left, rows), (right, columns)) in zip(tensors, pairwise(bonds), strict=True):
-        spins = tensor.left.spins.tolist()
+    sites = zip(tensors, spin.sites, spin.spans, pairwise(bonds), strict=True)
+    for tensor, site, span, ((left, rows), (right, columns)) in sites:
+        spins, steps = tensor.left.spins.tolist(), site.steps
         # The root keeps the tensors right-orthonormal.
         parts = (
-            (rows[j, m], s, columns[k, m + STEPS[s]], joining(spins[j], m, t, s) * root * block)
+            (rows[j, m], s, columns[k, m + steps[s]], site.joining(spins[j], m, t, s) * root * block)
             for j, t, k, block in tensor.parts()
-            for root in [((spins[j] + 1) / (spins[j] + 1 + STEPS[t])) ** 0.5]
-            for step, s in OVERLAPS
+            for root in [((spins[j] + 1) / (spins[j] + 1 + steps[t])) ** 0.5]
+            for step, s in site.overlaps
             for m in projections(spins[j])
-            if step == t and (k, m + STEPS[s]) in columns
+            if step == t and (k, m + steps[s]) in columns
         )
-        shifts = spin.charges(tensor.shifts, np.array(STEPS))
-        ordinary += parted(assembled(left, shifts, right, parts, dtype), shifts[::2], shifts[:2])
+        shifts = spin.charges(tensor.shifts, np.array(steps))
+        whole = assembled(left, shifts, right, parts, dtype)
+        ordinary += parted(whole, shifts[::2], shifts[:2]) if span.stop - span.start > 1 else [whole]
 
     (first, index), space = bonds[0], tensors[0].left
     shared = np.split(values[0] / (space.spins + 1).repeat(space.dims) ** 0.5, starts_of(space.dims)[1:])
     diagonal = ((i, 0, i, np.diag(shared[j])) for (j, _), i in index.items())
     centre = assembled(first, no_shift(first.space), first, diagonal, dtype)
-    return canonical_form(swapped(ordinary, spin.swaps[::-1], FERMION), centre, not chain.finite, rough)
+    back = [(site, second, first) for site, first, second in reversed(spin.swaps)]
+    return canonical_form(swapped(ordinary, back), centre, not chain.finite, rough)
 
 
 def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], rough: bool) -> SchmidtForm:
@@ -61,19 +63,20 @@ def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], 
     From left to right, each site is coupled to the multiplets so far. An infinite state is begun from a
     singlet on one bond, and followed until it repeats.
     """
-    tensors, dtype, room = swapped(tensors, spin.swaps, FERMION), tensors[0].dtype, -int(spin.moduli[-1])
-    spaces = [*(tensor.left for tensor in tensors[::2]), tensors[-1].right]
+    tensors, dtype, room = swapped(tensors, spin.swaps), tensors[0].dtype, -int(spin.moduli[-1])
+    spaces = [*(tensors[span.start].left for span in spin.spans), tensors[-1].right]
     bonds = [Pieces(spin.labels(space.charges), space.dims, spin.moduli) for space in spaces]
     sites = []
-    for i, (left, right) in enumerate(pairwise(bonds)):
-        shifts, parts = fused(*tensors[2 * i : 2 * i + 2])
+    for span, (left, right) in zip(spin.spans, pairwise(bonds), strict=True):
+        first, *others = tensors[span]
+        shifts, parts = fused(first, *others) if others else (first.shifts, list(first.parts()))
         sites.append(assembled(left, spin.labels(shifts), right, parts, dtype))
     overlaps, most = _singlet(bonds[0], spaces[0], values[0], dtype), max(FEWEST, *map(len, values))
     laps = 1 if spin.chain.finite else max(3, (ROUGH_LEAD if rough else LONGEST_LEAD) // len(sites))
     for _ in range(laps):
         start, paths = overlaps, []
-        for site, shifts in zip(sites, spin.shifts, strict=True):
-            overlaps, path = _coupled(overlaps, site, shifts, most, room, spin.twice == 0)
+        for tensor, site, shifts in zip(sites, spin.sites, spin.shifts, strict=True):
+            overlaps, path = _coupled(overlaps, tensor, site, shifts, most, room, spin.twice == 0)
             paths.append(path)
         links = {
             key: np.tensordot(overlaps[key], start[key].conj(), ([1, 2], [1, 2]))
@@ -83,7 +86,7 @@ def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], 
         if sum(svd(link)[1].sum() for link in links.values()) > 1 - SETTLED**2:
             break
 
-    last, first = _bond(overlaps, sites[-1].right), _bond(start, sites[0].left)
+    last, opening = _bond(overlaps, sites[-1].right), _bond(start, sites[0].left)
     if spin.chain.finite:
         if (ending := overlaps.get((0, spin.twice))) is None:
             raise VanishingState
@@ -92,7 +95,7 @@ def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], 
     parts = [(rows[key], 0, columns[key], polar(link)) for key, link in links.items()]
     closing = assembled(last, no_shift(last.space), _bond(start, sites[-1].right), parts, dtype)
     paths[-1] = paths[-1].times(closing)
-    return canonical_form(paths, Tensor.diagonal(first.space, 1, dtype), not spin.chain.finite, rough)
+    return canonical_form(paths, Tensor.diagonal(opening.space, 1, dtype), not spin.chain.finite, rough)
 
 
 def _singlet(bond: Pieces, space: Space, values: np.ndarray, dtype: np.dtype) -> Overlaps:
@@ -111,17 +114,23 @@ def _bond(overlaps: Overlaps, space: Space) -> Pieces:
 
 
 def _coupled(
-    overlaps: Overlaps, site: Tensor, shifts: np.ndarray, most: int, room: int, is_singlet: bool
+    overlaps: Overlaps,
+    tensor: Tensor,
+    site: FusedSite,
+    shifts: np.ndarray,
+    most: int,
+    room: int,
+    is_singlet: bool,
 ) -> tuple[Overlaps, Tensor]:
     """The overlaps of the `most` likeliest multiplets after `site`, and the tensor that leads to them."""
-    blocks = {(j, s): (k, block) for j, s, k, block in site.parts()}
+    blocks = {(j, s): (k, block) for j, s, k, block in tensor.parts()}
     grown: dict[tuple[int, int], dict[tuple[int, int], np.ndarray]] = defaultdict(dict)
     for i, ((j, spin), overlap) in enumerate(overlaps.items()):
-        for t, s in OVERLAPS:
-            if (j, s) in blocks and 0 <= (after := spin + STEPS[t]) < room:
+        for t, s in site.overlaps:
+            if (j, s) in blocks and 0 <= (after := spin + site.steps[t]) < room:
                 k, block = blocks[j, s]
                 factors = [
-                    [joining(spin, m, t, s) * (m + STEPS[s] == n) for m in projections(spin)]
+                    [site.joining(spin, m, t, s) * (m + site.steps[s] == n) for m in projections(spin)]
                     for n in projections(after)
                 ]
                 rows = grown[k, after]
@@ -149,7 +158,7 @@ def _coupled(
             parts += [(i, t, len(following), band) for (i, t), band in zip(grown[key], bands, strict=True)]
             following[key] = (sizes[:count, None, None] / norm) * right[:count]
     return following, assembled(
-        _bond(overlaps, site.left), shifts, _bond(following, site.right), parts, site.dtype
+        _bond(overlaps, tensor.left), shifts, _bond(following, tensor.right), parts, tensor.dtype
     )
 
 
@@ -157,10 +166,10 @@ def any_state(spin: TotalSpin, tensors: list[Tensor]) -> SchmidtForm:
     """Some finite state with this spin and the other charges of `tensors`, or else `VanishingState`."""
     space = Space.vacuum(spin.moduli)
     end = space.shifted(spin.labels(cell_charge(tensors)[None])[0] + spin.twice * (spin.moduli < 0))
-    spaces = [space]
+    spaces, longest = [space], max(max(site.steps) for site in spin.sites)
     for shifts in spin.shifts[:-1]:
         space = space.reach(shifts, space)
-        spaces.append(space := space.resized(1 * (space.spins <= spin.twice + 1)))
+        spaces.append(space := space.resized(1 * (space.spins <= spin.twice + longest)))
     bonds = pairwise([*spaces, end])
     layouts = [Layout(left, shifts, right) for shifts, (left, right) in zip(spin.shifts, bonds, strict=True)]
     paths = [Tensor(layout, np.ones(layout.size)) for layout in layouts]

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import ModelError
-from ...geometry.chain import Chain
+from ...geometry.chain import Chain, has_only_fermions, kinds_by_orbital, members
+from ...geometry.spin_names import named_doublets
 from ...phrases import assignments
 from ..inputs import real_number
 
@@ -59,22 +60,34 @@ class Occupancy:
     pools: tuple[tuple[tuple[int, ...], int], ...]
 
 
+def _counting(chain: Chain) -> list[int]:
+    """The charges that count particles. Sz does beside N, if all orbitals are plain fermions with a spin."""
+    weights = dict(zip(chain.charges, np.transpose(chain.orbital_charges), strict=True))
+    is_split = has_only_fermions(chain) and "N" in weights and np.all(weights.get("Sz", 0))
+    return [
+        column
+        for column, (name, modulus) in enumerate(zip(chain.charges, chain.moduli, strict=True))
+        if not modulus and (name.split("_")[0] == "N" or is_split)
+    ]
+
+
+def has_only_species(chain: Chain) -> bool:
+    """Whether every charge without a modulus follows from the numbers of the `species`."""
+    return len(_counting(chain)) == chain.moduli.count(0)
+
+
 def species(chain: Chain) -> list[tuple[int, ...]]:
     """The groups of orbitals whose particle number is conserved."""
     groups: dict[tuple[int, ...], list[int]] = {}
     for orbital, charge in enumerate(chain.orbital_charges):
-        numbers = tuple(value for value, modulus in zip(charge, chain.moduli, strict=True) if not modulus)
-        if any(numbers):
+        if any(numbers := tuple(charge[column] for column in _counting(chain))):
             groups.setdefault(numbers, []).append(orbital)
     return [tuple(group) for group in groups.values()]
 
 
 def species_numbers(chain: Chain, charges: Mapping[str, int]) -> list[int]:
     """The particles of each of the `species` in a state with these charges."""
-    columns = [i for i, modulus in enumerate(chain.moduli) if not modulus]
-    weights = np.array([chain.orbital_charges[group[0]] for group in species(chain)]).reshape(
-        -1, len(chain.moduli)
-    )
+    columns, weights = _counting(chain), np.array(chain.orbital_charges)[[each[0] for each in species(chain)]]
     numbers = np.linalg.lstsq(weights[:, columns].T, [charges[chain.charges[i]] for i in columns])[0]
     return [round(number) for number in numbers]
 
@@ -83,6 +96,10 @@ def occupancy(chain: Chain, filling: Filling | None) -> Occupancy:
     """Check `filling` against the charges of `chain`, and count the particles."""
     groups, places = species(chain), chain.rings * chain.Ly
     if not groups:
+        if filling is not None and all(kind.is_spin for kind in kinds_by_orbital(chain).values()):
+            raise ModelError(
+                "H has only spins, and no particles. Leave out `filling`; `Sz` fixes the sector."
+            )
         if filling is not None:
             raise ModelError(
                 "H has pairing, or `conserve` drops N, so no number is fixed. Leave out `filling`; "
@@ -102,6 +119,12 @@ def occupancy(chain: Chain, filling: Filling | None) -> Occupancy:
         ]
         pools = [(tuple(sorted(sum(groups, ()))), sum(numbers, Fraction()))]
 
+    counted = tuple(orbital for orbitals, _ in pools for orbital in orbitals)
+    if (total := sum(number for _, number in pools) / places) > (most := _room(chain, counted)):
+        raise ModelError(
+            f"filling={filling} puts {float(total):g} particles on a lattice site, and `exclude` allows "
+            f"{most}. It counts for each orbital, so the most is {Fraction(most, len(counted))}."
+        )
     if chain.finite:
         for orbitals, number in pools:
             if number.denominator != 1:
@@ -149,14 +172,38 @@ def _by_orbital(chain: Chain, groups: list[tuple[int, ...]], filling: Filling) -
 
 def _fraction(value: Any, what: str, chain: Chain, orbitals: Iterable[int]) -> Fraction:
     fraction = value if isinstance(value, Fraction) else Fraction(float(value)).limit_denominator(10**6)
-    numbers = [chain.site_types[orbital].numbers for orbital in orbitals]
-    low, high = (np.mean(list(map(extreme, numbers))) for extreme in (min, max))
-    if not low <= float(fraction) <= high:
+    if not 0 <= float(fraction) <= (high := np.mean([_room(chain, [each]) for each in orbitals])):
         raise ModelError(
-            f"{what}={float(value):g} is not between {low:g} and {high:g}. It is the fraction of orbitals "
-            "occupied: half filling is 1/2, also with spin."
+            f"{what}={float(value):g} is not between 0 and {high:g}. It is the fraction of orbitals "
+            "occupied: half filling is 1/2, also with spin." + " For more bosons raise n_max." * (high != 1)
         )
     return fraction
+
+
+def _room(chain: Chain, orbitals: Iterable[int]) -> int:
+    """The most particles that these orbitals hold on one lattice site."""
+    inside = np.isin(range(len(chain.orbitals)), list(orbitals)).astype(int)
+    sites = zip(members(chain), chain.site_types, strict=True)
+    return sum(int((site.quanta @ inside[own]).max()) for own, site in sites)
+
+
+def magnetised(chain: Chain, filling: Filling | None, twice: int) -> Filling | None:
+    """`filling` for each orbital, at Sz = `twice` / 2. None unless the `species` are up and down."""
+    sides = [
+        tuple(sorted(map(chain.orbitals.index, each)))
+        for each in zip(*named_doublets(chain.orbitals), strict=True)
+    ]
+    if not filling or filling.by_orbital or not has_only_fermions(chain) or set(sides) != set(species(chain)):
+        return None
+    filled = occupancy(chain, filling)
+    [(_, number)], size = filled.pools, len(chain.sites) * filled.repeats
+    if (number + twice) % 2 or abs(twice) > min(number, size - number):
+        raise ModelError(
+            f"No state of {number} particles here has Sz={twice / 2:g}. Take |Sz| up to "
+            f"{min(number, size - number) / 2:g}, in steps of 1 from there."
+        )
+    shares = zip(sides, (number + twice, number - twice), strict=True)
+    return Filling.checked({chain.orbitals[i]: Fraction(count, size) for side, count in shares for i in side})
 
 
 def _simple(fraction: Fraction) -> Fraction:

@@ -3,13 +3,14 @@
 from math import prod
 
 import numpy as np
+from scipy.linalg import orth
 
 from ...files.atomic import PathLike
-from ...geometry.chain import Chain, types_of
+from ...geometry.chain import Chain, in_units, types_of
 from ...memory import require_memory
 from ...mpo import MPO
 from ..environments.halving import HALVED_CHI
-from .filling import FillingLike, species
+from .filling import FillingLike
 from .initial import Initial
 from .options import Chi
 from .spin import SpinLike
@@ -69,4 +70,6 @@ def footprint(task: Task, rings: int, dtype: np.dtype) -> int:
 
 def _sectors(chain: Chain) -> int:
     """The number of equal sectors that would take as much memory as the real ones."""
-    return prod(filter(None, chain.moduli)) * NUMBER_SPREAD ** min(3, len(species(chain)))
+    numbers = np.array(chain.orbital_charges)[:, np.equal(chain.moduli, 0)]
+    moduli = in_units(dict(zip(chain.charges, chain.moduli, strict=True))).values()
+    return prod(filter(None, moduli)) * NUMBER_SPREAD ** min(3, len(orth(numbers).T) if numbers.size else 0)

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...errors import ModelError
 from ...files.atomic import PathLike
-from ...geometry.chain import Chain, charges_text, type_at
+from ...geometry.chain import Chain, charges_text, has_only_fermions, type_at
 from ...geometry.conserving import conserving, lowers
 from ...mpo import MPO, with_charges_of
 from ..mps import lowered, shared_chain
 from ..states.result import Result
-from ..states.state import State
+from ..states.state import ON_OTHER_STATES, State
 
 Start = State | Sequence[int] | np.ndarray | None
 Initial = Start | Result | PathLike
@@ -49,9 +49,12 @@ def after_bias(mpo: MPO, state: State) -> MPO:
 
 
 def chain_differences(found: Chain, wanted: Chain) -> str:
-    """The fields in which two chains differ, as text. An order may have lowered the K of `found`."""
-    if wanted.K_modulus % found.K_modulus == 0:
-        wanted = conserving(wanted, {"K": found.K_modulus})
+    """The fields in which two chains differ, as text. An order may have lowered the moduli of `found`."""
+    if found.orbitals == wanted.orbitals and wanted.K_modulus % found.K_modulus == 0:
+        kept = {
+            name: name in found.charges for name, n in zip(wanted.charges, wanted.moduli, strict=True) if n
+        }
+        wanted = conserving(wanted, kept | {"K": found.K_modulus})
     differing = [
         field.name for field in fields(Chain) if getattr(found, field.name) != getattr(wanted, field.name)
     ]
@@ -73,6 +76,8 @@ def _from_occupations(chain: Chain, initial: object) -> State:
         raise ModelError(
             "`initial` must be a State, a Result, a file, or a list with 0 or 1 for each site in chain "
             f"order ({len(chain.sites)} sites, {chain.ring_size} to a ring), not {initial!r:.80}."
+            + ON_OTHER_STATES
+            * (not has_only_fermions(chain))
         )
     return State.product(replace(chain, rings=rings), occupations.astype(int))
 

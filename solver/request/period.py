@@ -32,7 +32,7 @@ def _translation(mpo: MPO, shift: int) -> np.ndarray | None:
     """G[b, a], which makes state a of bond 0 from the states b of bond `shift`; None if there is none."""
     tensors, image = [mpo.tensor(site) for site in range(len(mpo.sites))], partial(np.tensordot, axes=1)
     try:
-        gauges = [each.unscaled for each in actions(tensors, False, np.eye(len(tensors[0])), image, shift)]
+        gauges = [each.unscaled for each in actions(tensors, False, np.eye(len(tensors[0])), shift=shift)]
     except BrokenSymmetry:
         return None
     for gauge in gauges:

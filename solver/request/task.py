@@ -9,15 +9,24 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from ...errors import ModelError
-from ...geometry.chain import Chain, charges_text, has_only_fermions, types_of
+from ...geometry.chain import Chain, charges_text, has_only_fermions, in_units, types_of
 from ...geometry.conserving import lowers
 from ...mpo import MPO, laid_out
 from ...phrases import assignments
 from ..frames.spin import TotalSpin
 from ..inputs import whole_number
-from ..mps import digest
+from ..mps import digest, labels_of
 from ..states.state import State
-from .filling import Filling, FillingLike, Occupancy, occupancy, species, species_numbers
+from .filling import (
+    Filling,
+    FillingLike,
+    Occupancy,
+    has_only_species,
+    magnetised,
+    occupancy,
+    species,
+    species_numbers,
+)
 from .initial import Initial, Others, Start, fitted, loaded, loaded_others, require_fit
 from .options import Options
 from .period import shortest_cell
@@ -47,6 +56,8 @@ class Request:
     spin: int | None
     others: tuple[State, ...]
     bias: Bias
+    #: Twice Sz.
+    Sz: int | None
 
     @classmethod
     def checked(
@@ -59,6 +70,7 @@ class Request:
         spin: SpinLike = None,
         orthogonal_to: Others = None,
         bias: Bias = None,
+        Sz: SpinLike = None,
         **options: Any,
     ) -> "Request":
         """The keywords of `idmrg`, as a user gives them."""
@@ -71,6 +83,7 @@ class Request:
             None if spin is None else doubled(spin),
             loaded_others(orthogonal_to),
             bias,
+            None if Sz is None else doubled(Sz, "Sz"),
         )
 
     def on(self, mpo: MPO) -> "Task":
@@ -78,6 +91,12 @@ class Request:
         if not isinstance(mpo, MPO):
             raise ModelError(
                 f"The solver needs an MPO, not a {type(mpo).__name__}. Call H.compile(cylinder) first."
+            )
+        if self.Sz is not None and self.spin not in (None, self.Sz):
+            raise ModelError(f"The result of spin={self.spin / 2:g} has that Sz. Leave out `Sz` or `spin`.")
+        if self.Sz is not None and (split := magnetised(mpo.chain, self.filling, self.Sz)):
+            return replace(self, filling=split, Sz=None).on(
+                replace(mpo, open_cell=mpo.open_cell and not self.Sz)
             )
         mpo, bias = (mpo, None) if self.bias is None else self._with_bias(mpo)
         chain = mpo.chain
@@ -91,12 +110,13 @@ class Request:
             else fitted(self.initial, spin.result_chain if spin and is_member else chain)
         )
         filled = None if start and not self.filling else occupancy((start or mpo).chain, self.filling)
-        is_open = mpo.open_cell and not start and self.K is None and self.parity is None
+        # Only an Sz of 0 means the same in every cell.
+        is_open = mpo.open_cell and not start and self.K is None and self.parity is None and not self.Sz
         if spin:
             require_possible(spin, (start or mpo).chain, filled, fixed)
         require_fit(self.others, chain)
         task = Task(mpo, options, self.filling, filled, fixed, start, is_open, spin, self.others, bias)
-        if start and (problem := task.difference(start.chain, start.charges)):
+        if start and (problem := task.difference(start.chain, labels_of(start))):
             raise ModelError(
                 f"`initial` has {problem}, and no update changes a charge. Change one, or leave it out."
             )
@@ -109,8 +129,9 @@ class Request:
         bias = compile_term(self.bias, mpo, "bias")
         left = dict(zip(bias.chain.charges, bias.chain.moduli, strict=True))
         for name, modulus in zip(mpo.charges, mpo.chain.moduli, strict=True):
-            is_given = self.K is not None if name == "K" else self.filling and self.filling.by_orbital
-            if left.get(name) != modulus and (is_given or name == "N"):
+            is_counted = name.startswith("N_") and self.filling and self.filling.by_orbital
+            is_given = is_counted or name in self._fixed_charges(mpo.chain)
+            if left.get(name) != modulus and (is_given or (name, modulus) == ("N", 0)):
                 raise ModelError(
                     f"`bias` breaks the conservation of {name}, which this call fixes. Take another bias, or "
                     "give up that charge: compile with `conserve`, and leave out what fixes it."
@@ -133,12 +154,20 @@ class Request:
             if self.parity not in (0, 1):
                 raise ModelError(f"parity is 0 for even and 1 for odd, not {self.parity}.")
             fixed["parity"] = self.parity
+        if self.Sz is not None:
+            if "Sz" not in chain.charges:
+                raise ModelError(
+                    f"Sz is not a charge of this MPO, which has {charges_text(chain)}. Leave out `Sz`."
+                    + " If H conserves it, compile with conserve={'Sz': True}." * has_only_fermions(chain)
+                )
+            modulus = chain.moduli[chain.charges.index("Sz")]
+            fixed["Sz"] = self.Sz % modulus if modulus else self.Sz
         return fixed
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """All that one solve is to do. `fixed` holds the charges with a modulus that the user has chosen."""
+    """All that one solve is to do. `fixed` holds the labels of K, the parity and Sz, where given."""
 
     mpo: MPO
     options: Options
@@ -175,10 +204,14 @@ class Task:
     def has_monomials(self) -> bool:
         """Whether H can be read back from the MPO as products of c† and c.
 
-        Mean-field theory, the real gauge and the notes on symmetries and the basis need that. Without it they
-        are left out, and the search starts from product states.
+        The real gauge and the notes on the basis need that, and are otherwise left out.
         """
         return has_only_fermions(self.mpo.chain)
+
+    @property
+    def has_mean_field(self) -> bool:
+        """Whether Fermi seas can start the search, in every sector. Otherwise product states do."""
+        return self.has_monomials and has_only_species(self.mpo.chain) and "Sz" not in self.fixed
 
     @cached_property
     def half_states(self) -> int:
@@ -223,14 +256,14 @@ class Task:
         return [*self.fixed, *(name for name in names if name.startswith("N_") and by_orbital)]
 
     def difference(self, chain: Chain, charges: Mapping[str, int]) -> str:
-        """How the `charges` of a cell differ from those asked for, or nothing."""
-        if "K" in self.fixed and chain.K_modulus < self.mpo.chain.K_modulus:
-            return f"an order that leaves only {charges_text(chain)}, where K={self.fixed['K']} is asked for"
-        found = {name: charges[name] for name in self.fixed}
-        if found != self.fixed:
-            return f"{assignments(found)} where {assignments(self.fixed)} is asked for"
+        """How the labels `charges` of a cell differ from those asked for, or nothing."""
+        asked, shown = assignments(in_units(self.fixed)), assignments(in_units(charges))
+        if not self.keeps_fixed(chain):
+            return f"an order that leaves only {charges_text(chain)}, where {asked} is asked for"
+        if (found := {name: charges[name] for name in self.fixed}) != self.fixed:
+            return f"{assignments(in_units(found))} where {asked} is asked for"
         if self.start and not self.has_sector(self.start, chain, charges):
-            return f"{assignments(charges)} in {chain.rings} rings, unlike the `initial` given"
+            return f"{shown} in {chain.rings} rings, unlike the `initial` given"
         if self.filling is None:
             return ""
         filled = occupancy(chain, self.filling)
@@ -238,19 +271,24 @@ class Task:
         held = [sum(count for group, count in numbers if group[0] in pool) for pool, _ in filled.pools]
         if [count * filled.repeats for count in held] == [number for _, number in filled.pools]:
             return ""
-        return f"{assignments(charges)} in {chain.rings} rings, which is not filling={self.filling}"
+        return f"{shown} in {chain.rings} rings, which is not filling={self.filling}"
+
+    def keeps_fixed(self, chain: Chain) -> bool:
+        """Whether `chain` has every charge that is `fixed`, in full."""
+        ours, theirs = (dict(zip(each.charges, each.moduli, strict=True)) for each in (self.mpo.chain, chain))
+        return all(theirs.get(name) == ours[name] for name in self.fixed)
 
     def has_sector(self, state: State, chain: Chain, charges: Mapping[str, int]) -> bool:
         """Whether `state` has the cell `chain` and these `charges`, as far as both keep them."""
         ours, theirs = (dict(zip(each.charges, each.moduli, strict=True)) for each in (state.chain, chain))
         # A projection on the spin may change the numbers of up and down.
-        names = (name for name in ours.keys() & theirs if not (self.spin and name.startswith("N_")))
-        apart = ((state.charges[name] - charges[name], gcd(ours[name], theirs[name])) for name in names)
+        names = (name for name in ours.keys() & theirs if not (self.spin and name.startswith(("N_", "Sz"))))
+        apart = ((labels_of(state)[name] - charges[name], gcd(ours[name], theirs[name])) for name in names)
         return state.chain.rings == chain.rings and all(gcd(gap, n) == n for gap, n in apart)
 
     def record(self) -> dict[str, Any]:
         """What `Result.options` holds."""
-        sector: dict[str, Any] = {"filling": self.filling and self.filling.typed, **self.fixed}
+        sector: dict[str, Any] = {"filling": self.filling and self.filling.typed, **in_units(self.fixed)}
         sector |= {"spin": self.spin.twice / 2} if self.spin else {}
         sector |= {"orthogonal_to": [digest(each) for each in self.others]} if self.others else {}
         sector |= {"bias": self.bias.model} if self.bias else {}

@@ -14,7 +14,7 @@ from ...errors import ModelError
 from ...files.atomic import PathLike, remove_leftovers
 from ...files.chains import store_chain
 from ...files.hdf5 import read_hdf5, restore_json, store_json, write_hdf5
-from ...geometry.chain import reduced
+from ...geometry.chain import in_units, reduced
 from ...installed import package_version
 from ...mpo import MPO
 from ...phrases import assignments
@@ -158,7 +158,7 @@ class Checkpoint:
         if difference := task.difference(replace(chain, rings=copies * chain.rings), charges):
             return difference
         if free := [name for name in log.chosen if name in charges and name not in [*task.chosen, "N"]]:
-            given = assignments({name: charges[name] for name in free})
+            given = assignments(in_units({name: charges[name] for name in free}))
             return f"{given} by choice, which this call leaves open (name it to resume)"
         if log.open and not task.open and task.rings % chain.rings:
             return f"a cell of {chain.rings} rings, which does not fit the {task.rings} asked for"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.chain import Chain
+from ...geometry.chain import Chain, as_labels, in_units
 from ...geometry.conserving import relabelled
 from ..states.result import Sweep
 from ..states.state import State
@@ -22,10 +22,12 @@ def sectors(records: list[Record], compiled: Chain, final: Chain) -> list[Record
     for record in records:
         copies, rest = divmod(final.rings, record.get("rings", final.rings))
         if not rest:
-            row = copies * np.array([list(record["charges"].values())])
+            row = copies * np.array([list(as_labels(record["charges"]).values())], np.int64)
             charges = tuple(relabelled(row, compiled, final)[0].tolist())
             own = {name: value for name, value in record.items() if name != "rings"}
-            kept = best.setdefault(charges, own | {"charges": dict(zip(final.charges, charges, strict=True))})
+            kept = best.setdefault(
+                charges, own | {"charges": in_units(dict(zip(final.charges, charges, strict=True)))}
+            )
             kept["beaten"] &= record["beaten"] or copies > 1
     return list(best.values()) if len(best) > 1 else []
 

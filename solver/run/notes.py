@@ -7,10 +7,11 @@ from math import gcd
 import numpy as np
 
 from ...exchange.monomials import monomials
-from ...geometry.chain import Chain, charges_text, parity_charge, types_of
+from ...geometry.chain import Chain, charges_text, kinds_by_orbital, parity_charge, types_of
 from ...mpo import MPO
 from ...phrases import assignments
-from ..frames.doublets import best_pairing
+from ..frames.doublets import is_singlet
+from ..mps import populations
 from ..request.filling import pooled_unevenly
 from ..request.task import Task
 from ..states.order import Order, density_wave, half_turns
@@ -21,6 +22,8 @@ from .comparisons import Record
 VISIBLE_WAVE = 0.05
 #: Particles are frozen if one crosses a cut with less than this probability.
 FROZEN = 1e-4
+#: A limit on the bosons matters if a site reaches it with this probability.
+CROWDED = 1e-4
 #: An error of this many couplings per site leaves even the kind of state in doubt.
 GROSS_ERROR = 0.05
 
@@ -80,14 +83,15 @@ def on_the_order(state: State, period: int, orders: list[str]) -> Iterator[str]:
     if chain.finite:
         return
     orbital, qx, qy, amplitude = density_wave(state, period)
-    wave = f"The density of {orbital} has a wave of amplitude {amplitude:.2g} at {wave_vector(qx, qy)}."
+    quantity = "Sz" if kinds_by_orbital(chain)[orbital].is_spin else "density"
+    wave = f"The {quantity} of {orbital} has a wave of amplitude {amplitude:.2g} at {wave_vector(qx, qy)}."
     if orders:
         seen = amplitude > VISIBLE_WAVE / 10
         vector = wave_vector(qx, qy) if seen else orders[0]
         yield (
             f"An order with the wave vector {vector} breaks a symmetry of H. One pure state was chosen, "
             f"which conserves {charges_text(chain)}. "
-            + (wave if seen else "The density does not show it, and qx is known only modulo 2π per cell.")
+            + (wave if seen else f"The {quantity} does not show it, and qx is known only modulo 2π per cell.")
         )
     elif amplitude > VISIBLE_WAVE:
         yield f"{wave} It is an order if H does not impose it, and it stays as chi grows."
@@ -122,8 +126,8 @@ def on_a_cat(chain: Chain, order: Order, rings: int) -> str:
     period, remedies = chain.rings * order.turns.denominator, []
     if rings % period:
         remedies.append(f"Cylinder(rings={period})")
-    if modulus < chain.K_modulus:
-        remedies.append(f"conserve={{'K': {modulus}}}")
+    if lost := ({"K": modulus} if order.K else {}) | dict.fromkeys(order.broken):
+        remedies.append(f"conserve={lost}")
     remedy = f"Compile with {' and '.join(remedies)}" if remedies else "Start from one of them with `initial`"
     return (
         f"The state is a cat: a sum of states with an order at the wave vector {wave_of(order, chain)}. "
@@ -150,7 +154,7 @@ def on_the_filling(state: State, task: Task, sectors: list[Record]) -> Iterator[
     """How the filling was read."""
     chain, charges, filling = state.chain, state.charges, task.filling
     numbers = {name: value for name, value in charges.items() if name.startswith("N_")}
-    if charges.get("N") == sum(max(site.quanta)[0] for site in types_of(chain)):
+    if charges.get("N") == len(chain.sites) and task.has_monomials:
         yield "Every orbital is occupied." + " Half filling is 1/2, also with spin." * (filling is not None)
     elif len(numbers) > 1 and not numbers.keys() <= set(task.chosen) and not task.spin:
         splits = {tuple(sector["charges"][name] for name in numbers) for sector in sectors}
@@ -165,17 +169,39 @@ def on_the_filling(state: State, task: Task, sectors: list[Record]) -> Iterator[
 
 
 def on_the_spin(state: State, task: Task) -> Iterator[str]:
-    """What SU(2) would gain, if H has it and the user has not asked for it."""
-    if task.spin or not task.has_monomials or max(state.bond_dims) == 1:
+    """The magnetisation that was found, and what SU(2) would gain if it is not in use."""
+    chain, charges = state.chain, state.charges
+    is_free = "Sz" in charges and "Sz" not in task.chosen and not chain.moduli[chain.charges.index("Sz")]
+    if is_free and not chain.finite and charges["Sz"] and max(state.bond_dims) > 1:
+        yield (
+            f"Sz is {charges['Sz'] / (chain.rings * chain.Ly):.4g} per site. Away from a plateau it is locked "
+            "to the cell, in which it can only change by 1."
+        )
+    if task.spin or max(state.bond_dims) == 1 or not is_singlet(task.shortest):
         return
-    if not (pairing := best_pairing(task.shortest)) or not pairing.holds:
-        return
-    chain = state.chain
-    if chain.finite or len({value for name, value in state.charges.items() if name.startswith("N_")}) <= 1:
+    is_even = len({value for name, value in charges.items() if name.startswith("N_")}) <= 1
+    if chain.finite or (is_even and not charges.get("Sz")):
         yield Tip(
             f"H has SU(2) spin symmetry. From chi of about 1000 on, {'`spin`' if chain.finite else 'spin=0'} "
             "is several times faster."
         )
+
+
+def on_the_bosons(state: State) -> Iterator[str]:
+    """Whether n_max cuts off states that matter."""
+    chain, tops = state.chain, dict[str, float]()
+    for site, kind, weights in zip(chain.sites, types_of(chain), populations(state), strict=True):
+        # One boson on a lattice site is a hard core, which is a model of its own.
+        if kind.name == "Boson" and (kind.dimension > 2 or chain.basis == "mixed"):
+            most = state.charges.get(f"N_{site.orbital}", state.charges.get("N", np.inf))
+            if not chain.finite or kind.dimension <= most:
+                tops[site.orbital] = max(tops.get(site.orbital, 0), weights[-1])
+    for name, weight in tops.items():
+        if weight > CROWDED:
+            yield Doubt(
+                f"A {'momentum' if chain.basis == 'mixed' else 'site'} of {name} holds n_max bosons with a "
+                f"probability of {weight:.1e}, so that limit matters. Raise n_max, and compare."
+            )
 
 
 def on_the_sector(state: State, sectors: list[Record]) -> Iterator[str]:

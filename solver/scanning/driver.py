@@ -39,7 +39,7 @@ def scan(
 
     Args:
         grid: A dict of lists, of which every combination is solved, or a list with a dict for each point.
-            It may vary the parameters of H, and Ly, rings, twist, filling, chi, K, parity, spin and seed.
+            It may vary the parameters of H, and Ly, rings, twist, filling, chi, K, parity, spin, Sz, seed.
         params: Values for the parameters that the grid leaves alone.
         output: A CSV file, such as "scan.csv", that is kept up to date. Each point is saved in the folder
             "scan.points" beside it. A later scan reuses those whose model, values and options are all the

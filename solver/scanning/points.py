@@ -35,7 +35,7 @@ from .table import CYLINDER_AXES, SOLVER_AXES
 
 MOST_POINTS = 10_000
 _DEFAULTS = dict.fromkeys(
-    ("chi", "filling", "K", "parity", "spin", "initial", "max_sweeps", "scratch", "bias")
+    ("chi", "filling", "K", "parity", "spin", "Sz", "initial", "max_sweeps", "scratch", "bias")
 )
 _DEFAULTS |= {"tol": TOL, "seed": 0, "threads": 1}
 
@@ -194,6 +194,7 @@ def _spelled(request: Request) -> dict[str, Any]:
         "spin": None if request.spin is None else request.spin / 2,
         "tol": options.tol,
         "bias": None if request.bias is None else str(request.bias),
+        "Sz": None if request.Sz is None else request.Sz / 2,
     }
     return {name: value for name, value in values.items() if value is not None}
 

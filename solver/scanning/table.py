@@ -18,7 +18,7 @@ from ..states.result import Result, parameters_in
 
 Row = dict[str, Any]
 #: What a grid may vary besides the parameters of H.
-CYLINDER_AXES, SOLVER_AXES = ("Ly", "rings", "twist"), ("filling", "chi", "K", "parity", "spin", "seed")
+CYLINDER_AXES, SOLVER_AXES = ("Ly", "rings", "twist"), ("filling", "chi", "K", "parity", "spin", "Sz", "seed")
 #: The columns that follow those of the grid, and their types.
 COLUMNS: dict[str, type] = {
     "status": str,

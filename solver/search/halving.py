@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...geometry.chain import in_units
 from ...phrases import assignments, counted
 from ..request.options import doublings, sweeps_per_step
 from ..run.convergence import STEADY_MISMATCH
@@ -203,7 +204,7 @@ class Search:
     def _record(self, candidate: Candidate) -> dict[str, Any]:
         return {
             "rings": candidate.start.rings,
-            "charges": dict(zip(self.task.mpo.charges, candidate.start.charges, strict=True)),
+            "charges": in_units(dict(zip(self.task.mpo.charges, candidate.start.charges, strict=True))),
             "energy_per_site": candidate.rounds[-1].energy + self.runs.constant,
             "chi": self.chis[len(candidate.rounds) - 1],
             "beaten": candidate.beaten,

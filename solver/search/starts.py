@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ModelError
-from ...geometry.chain import parity_charge, reduced
+from ...geometry.chain import Chain, parity_charge, reduced
 from ...phrases import assignments
 from ..request.task import Task
 from ..states.state import State
@@ -36,6 +36,12 @@ class Start(NamedTuple):
     @property
     def sector(self) -> tuple[int, tuple[int, ...]]:
         return self.rings, self.charges
+
+
+def repeat_of(best: Start, rings: int, chain: Chain) -> Start:
+    """The start that repeats the state of `best` to fill `rings` rings."""
+    charges = reduced(np.array(best.charges, np.int64) * (rings // best.rings), chain.moduli)
+    return Start(rings, tuple(charges.tolist()), "repeat", (best.rings, *best.charges))
 
 
 class Starts:
@@ -101,11 +107,8 @@ class Starts:
             starts += islice(self._seas(rings, other), None if self.chain.finite or self.task.fixed else 1)
         longer = 2 * rings if self.task.open else self.cells[-1]
         if longer > rings and longer in self._short:
-            repeat = Start(
-                longer, self._times(best.charges, longer // rings), "repeat", (rings, *best.charges)
-            )
             # A state whose cells keep differing asks for a longer cell, but cannot be repeated.
-            starts += [repeat] if steady else self._seas(longer)
+            starts += [repeat_of(best, longer, self.chain)] if steady else self._seas(longer)
         return self._allowed(starts)
 
     def state(self, start: Start, chi: int) -> State:

@@ -25,6 +25,12 @@ ROUGH_CHI = 4
 #: Of the ways to move particles between species, this many of the cheapest are tried at a time.
 MOST_MOVES = 6
 
+#: A product state is built from this many totals of the charges at a time. An even one pays this for each
+#: squared unit by which a charge strays from its share.
+MOST_TOTALS, EVENNESS = 128, 0.1
+#: A cell fits the densities better than another only if it is closer by this much for each lattice site.
+VISIBLE_MISFIT = 0.02
+
 #: The steps in which the hopping that frees locally conserved numbers is taken away.
 ANNEALING = (1, 0.5, 0.25, 0.1, 0.03, 0.01)
 #: How their patterns begin, and at which of those steps. The first is tried in every sector.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.chain import has_only_fermions, is_odd
+from ...geometry.chain import is_odd
 from ...geometry.conserving import conserving
 from ..engine.canonical import entropy_of, orthogonalize, schmidt_form
 from ..environments.transfer import CAT_DECAY, Transfer, sectors_of
@@ -23,12 +23,13 @@ MOST_STEPS = 8
 class Order(NamedTuple):
     """A correlation that never decays. It carries the momentum `K`, and advances by `turns` in each cell.
 
-    `operator` is how it looks from the first bond.
+    `operator` is how it looks from the first bond. `broken` names the other charges that it carries.
     """
 
     K: int
     turns: Fraction
     operator: Tensor
+    broken: tuple[str, ...]
 
 
 def hidden_order(state: State) -> Order | None:
@@ -44,7 +45,9 @@ def hidden_order(state: State) -> Order | None:
     operator = Tensor(transfer.layout, np.ascontiguousarray(vector))
     charges = dict(zip(chain.charges, sectors[np.argmax(operator.middle_norms())].tolist(), strict=True))
     turns = Fraction(np.angle(factor) / (2 * np.pi)).limit_denominator(LONGEST_PERIOD)
-    return Order(charges.get("K", 0), turns, operator)
+    return Order(
+        charges.get("K", 0), turns, operator, tuple(name for name in charges if charges[name] and name != "K")
+    )
 
 
 def purified(state: State, order: Order) -> State:
@@ -60,11 +63,13 @@ def purified(state: State, order: Order) -> State:
 def _purer(state: State, order: Order) -> State:
     """A step from a cat towards one of its ordered states.
 
-    If the order breaks a symmetry that `state` keeps, the step is to give that up: K is lowered and the cell
-    repeated. Otherwise the states of the first bond fall into groups that never mix, and some are dropped.
+    If the order breaks a symmetry that `state` keeps, the step is to give that up: charges are lowered
+    and the cell repeated. Otherwise the first bond has groups of states that never mix, and some are dropped.
     """
-    if order.K or order.turns:
-        lower = conserving(state.chain, {"K": gcd(state.chain.K_modulus, order.K)})
+    if order.K or order.turns or order.broken:
+        lower = conserving(
+            state.chain, dict.fromkeys(order.broken) | {"K": gcd(state.chain.K_modulus, order.K)}
+        )
         return lowered(state, lower).repeated(order.turns.denominator)
     # The operator is a sum of the density matrices of the groups, with weights of both signs.
     matrix = order.operator.dense()[:, np.argmax(order.operator.middle_norms())]
@@ -96,7 +101,7 @@ def density_wave(state: State, period: int) -> tuple[str, Fraction, Fraction, fl
     Returns the orbital, qx / π, qy / π and the amplitude.
     """
     chain = state.chain
-    if chain.basis == "mixed" and (chain.K_modulus == chain.Ly or not has_only_fermions(chain)):
+    if chain.basis == "mixed" and chain.K_modulus == chain.Ly:
         density = state.momentum_occupations().mean(axis=1, keepdims=True)
     else:
         density = state.density()

@@ -87,7 +87,7 @@ class Result:
         return not self.problems
 
     @property
-    def charges(self) -> dict[str, int]:
+    def charges(self) -> dict[str, Any]:
         """The sector: the total charges of the cell or of the finite cylinder, by name."""
         return self.state.charges
 

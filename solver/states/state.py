@@ -12,9 +12,19 @@ from numpy.typing import ArrayLike
 from ...errors import ModelError
 from ...files.atomic import PathLike
 from ...files.hdf5 import read_hdf5, write_hdf5
-from ...geometry.chain import Chain, reduced, state_charges, summary
+from ...geometry.chain import (
+    Chain,
+    has_only_fermions,
+    in_units,
+    parity_charge,
+    reduced,
+    state_charges,
+    summary,
+    unit_of,
+)
 from ...mpo import MPO, with_charges_of
 from ...phrases import assignments
+from ..contractions.translation import level_momenta
 from ..contractions.variance import finite_variance, infinite_variance
 from ..engine.canonical import cell_charge, entropy
 from ..engine.cell import Cell
@@ -22,8 +32,8 @@ from ..engine.infinite import window_type
 from ..engine.sweeps import Snapshot
 from ..environments import transfer
 from ..frames.frame import Frame
-from ..inputs import whole_number
-from ..mps import MPS, laid_on, shared_chain
+from ..inputs import real_number, whole_number
+from ..mps import MPS, labels_of, laid_on, shared_chain
 from ..tensors.tensor import Layout, Space, Tensor
 from ..tensors.workspace import workspace
 from . import storage
@@ -32,6 +42,8 @@ if TYPE_CHECKING:
     from ...language.algebra import Expression
 
 logger = logging.getLogger("mpocompiler")
+
+ON_OTHER_STATES = " Bosons go up to n_max, a spin counts its steps from -S, and t-J is (empty, down, up)."
 
 Ring = int | Literal["middle"]
 
@@ -61,28 +73,36 @@ class State(MPS):
 
     @classmethod
     def product(cls, chain: Chain, occupations: ArrayLike) -> "State":
-        """The state with the given occupation, 0 or 1, of each site of `chain`, such as `mpo.chain`."""
+        """The state with the given occupation of each site of `chain`, such as `mpo.chain`.
+
+        A spin counts its steps up from -S, and a t-J site is empty, down or up for 0, 1, 2.
+        """
         filled = np.asarray(occupations, object).ravel()
         sites = state_charges(chain) if isinstance(chain, Chain) else []
         fits = all(state in range(len(shifts)) for state, shifts in zip(filled, sites, strict=False))
         if not (fits and len(filled) == len(sites) > 0):
-            raise ModelError("A product state needs `mpo.chain`, and a 0 or 1 for each of `mpo.sites`.")
+            raise ModelError(
+                f"A product state needs `mpo.chain`, and a 0 or 1 for each of `mpo.sites`.{ON_OTHER_STATES}"
+            )
         space, tensors = Space.vacuum(np.array(chain.moduli, np.int64)), []
         for shifts, state in zip(sites, map(int, filled), strict=True):
             layout = Layout(space, shifts, space := space.shifted(shifts[state]))
             tensors.append(Tensor(layout, np.eye(len(shifts))[state, layout.index[0] >= 0]))
         return cls(chain, tensors, [np.ones(1)] * len(tensors))
 
-    def _cut(self, ring: Ring) -> tuple[np.ndarray, np.ndarray]:
-        """The Schmidt weights left of `ring`, and the charges of their left parts."""
-        if ring is _FIRST and self.chain.middle:
-            logger.warning('Nothing lies left of ring 0 of a finite cylinder. Did you mean ring="middle"?')
+    def _ring(self, ring: Ring) -> int:
         if isinstance(ring, str) and ring.strip().lower() == "middle":
             ring = self.chain.middle
         ring, rings = whole_number(ring, "ring"), self.chain.rings
         if self.chain.finite and not 0 <= ring <= rings:
             raise ModelError(f"There is no cut left of ring {ring}. Use a ring from 0 to {rings}.")
-        cell, site = divmod(ring * self.chain.ring_size, len(self.tensors))
+        return ring
+
+    def _cut(self, ring: Ring) -> tuple[np.ndarray, np.ndarray]:
+        """The Schmidt weights left of `ring`, and the charges of their left parts."""
+        if ring is _FIRST and self.chain.middle:
+            logger.warning('Nothing lies left of ring 0 of a finite cylinder. Did you mean ring="middle"?')
+        cell, site = divmod(self._ring(ring) * self.chain.ring_size, len(self.tensors))
         space = self.tensors[site].left.shifted(cell * cell_charge(self.tensors))
         return self.schmidt_values[site] ** 2, space.labels
 
@@ -93,20 +113,38 @@ class State(MPS):
         """
         return entropy(self._cut(ring)[0])
 
-    def entanglement_spectrum(self, ring: Ring = _FIRST) -> np.recarray:
+    def entanglement_spectrum(self, ring: Ring = _FIRST, *, momentum: bool | None = None) -> np.recarray:
         """The levels -ln λ² of the cut left of `ring`, ascending, as a record array.
 
         After `level` comes one field per charge: that of the left part, relative to the lowest level.
         A charge with a modulus, such as K, runs from 0 to the modulus less one.
+
+        In the real basis, `momentum` measures `K` by turning the left part around the cylinder, and adds
+        `K_error`: by how much each level misses that whole number, or its weight. By default that is done
+        for spins, bosons and t-J, if the state is invariant. Plain fermions have the mixed basis for it.
         """
-        weights, charges = self._cut(ring)
+        chain, (weights, labels) = self.chain, self._cut(ring)
         order = np.argsort(-weights, kind="stable")
-        charges = reduced(charges[order] - charges[order[0]], np.array(self.chain.moduli))
-        kinds = [("level", float), *((name, np.int64) for name in self.chain.charges)]
-        return np.rec.fromarrays([0.0 - np.log(weights[order]), *charges.T], dtype=kinds)
+        labels = reduced(labels[order] - labels[order[0]], chain.moduli)
+        fields = {"level": 0.0 - np.log(weights[order])} | in_units(
+            dict(zip(chain.charges, labels.T, strict=True))
+        )
+        is_wanted = chain.Ly > 1 and not has_only_fermions(chain) if momentum is None else momentum
+        if chain.basis == "real" and is_wanted:
+            with workspace():
+                found = level_momenta(self, self._ring(ring))
+            if found is None and momentum:
+                raise ModelError(
+                    "This state changes when it is turned around the cylinder, so its levels have no "
+                    "momentum. If H and its order allow that symmetry, raise chi."
+                )
+            fields |= {} if found is None else {"K": found[0][order], "K_error": found[1][order]}
+        return np.rec.fromarrays(
+            list(fields.values()), dtype=[(name, each.dtype) for name, each in fields.items()]
+        )
 
     def left_charge(self, ring: Ring = _FIRST, charge: str = "N") -> float:
-        """The mean particle number left of `ring`.
+        """The mean particle number left of `ring`, or another `charge` such as "Sz".
 
         On an infinite cylinder it is counted from an arbitrary whole number, which a warm start keeps.
         """
@@ -116,7 +154,7 @@ class State(MPS):
         if charge not in numbers:
             raise ModelError(f"{charge!r} is not a conserved particle number. This state has {numbers}.")
         weights, charges = self._cut(ring)
-        return float(weights @ charges[:, self.chain.charges.index(charge)])
+        return float(weights @ charges[:, self.chain.charges.index(charge)]) * unit_of(charge)
 
     def expect(self, op: "Expression | complex") -> float | complex:
         """⟨op⟩ for a real-space expression at integer coordinates, such as `c(0, 0).dag * c(4, 1)`.
@@ -205,7 +243,7 @@ class State(MPS):
                 value = transfer.overlap(bra.tensors, ket.tensors, periodic=False)
                 return value if abs(value.imag) > 1e-13 * abs(value) else value.real
             # Cells that differ in K agree again after a few. Different densities never do.
-            apart = [bra.charges[name] - ket.charges[name] for name in chain.charges]
+            apart = [labels_of(bra)[name] - labels_of(ket)[name] for name in chain.charges]
             pairs = list(zip(apart, chain.moduli, strict=True))
             if any(difference and not modulus for difference, modulus in pairs):
                 return 0.0
@@ -214,18 +252,18 @@ class State(MPS):
         return min(1.0, abs(per_cell)) ** (1 / (copies * chain.rings))
 
     def density(self) -> np.ndarray:
-        """⟨n(x, y)⟩, with shape (rings, Ly, orbitals)."""
+        """⟨n(x, y)⟩, or ⟨Sz⟩ of a `LocalSpin`, with shape (rings, Ly, orbitals)."""
         from .measurements import occupations_in
 
         return occupations_in(self, "real")
 
     def momentum_occupations(self) -> np.ndarray:
-        """⟨n(x, k)⟩ for k = 0 … Ly-1, with shape (rings, Ly, orbitals)."""
+        """⟨n(x, k)⟩ for k = 0 … Ly-1, with shape (rings, Ly, orbitals). A `LocalSpin` has NaN."""
         from .measurements import occupations_in
 
         return occupations_in(self, "mixed")
 
-    def correlation_length(self, sector: Mapping[str, int] | None = None) -> float:
+    def correlation_length(self, sector: Mapping[str, float] | None = None) -> float:
         """The longest correlation length of an infinite state, in rings; 0 for a product state.
 
         `sector`, such as `{"N": 1, "K": 0}`, restricts it to operators with those charges. A charge that
@@ -243,7 +281,10 @@ class State(MPS):
                     f"`sector` must be a dict with keys from {list(chain.charges)}, not {sector!r}."
                 )
             columns = [chain.charges.index(name) for name in sector]
-            wanted = np.array([whole_number(value, name) for name, value in sector.items()], np.int64)
+            wanted = np.array(
+                [whole_number(real_number(n, name) / unit_of(name), name) for name, n in sector.items()],
+                np.int64,
+            )
             misses = (reduced(sign * sectors[:, columns] - wanted, space.moduli[columns]) for sign in (1, -1))
             sectors = sectors[np.any([~miss.any(axis=1) for miss in misses], axis=0)]
 
@@ -254,7 +295,7 @@ class State(MPS):
 
         with workspace():
             factor = decay(sectors)
-            if factor > 1 - transfer.CAT_DECAY and "parity" in chain.charges:
+            if factor > 1 - transfer.CAT_DECAY and parity_charge(chain) == "parity":
                 # A Majorana mode at each end leaves an odd eigenvalue 1, which no local operator can see.
                 # The odd sectors then repeat the spectrum of the even ones.
                 sectors[:, chain.charges.index("parity")] = 0

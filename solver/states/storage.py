@@ -134,6 +134,6 @@ def _space(table: np.ndarray, moduli: np.ndarray) -> Space:
     dims, charges = table[:, 0].copy(), reduced(table[:, 1:], moduli)
     if dims.min() < 0 or dims.max() > 2**20 or len(np.unique(charges, axis=0)) < len(charges):
         raise ValueError("a leg has an impossible dimension or a repeated charge")
-    if moduli[-1] < 0 and not 0 <= charges[:, -1].min() <= charges[:, -1].max() < -moduli[-1]:
+    if ((moduli < 0) & ((charges < 0) | (charges >= -moduli))).any():
         raise ValueError("a leg has an impossible spin")
     return Space(charges, dims, moduli)

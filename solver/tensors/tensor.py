@@ -44,7 +44,7 @@ class Space:
     @cached_property
     def spins(self) -> np.ndarray:
         """Twice the spin of each sector, or 0 if there is none."""
-        return self.charges[:, -1] * (self.moduli[-1] < 0)
+        return self.charges @ (self.moduli < 0)
 
     @property
     def states(self) -> int:
@@ -82,9 +82,9 @@ class Space:
     def reach(self, shifts: np.ndarray, known: "Space") -> "Space":
         """Every charge that a shift leads to from here, with its dimension in `known`, which may be 0."""
         charges = reduced(np.concatenate([self.charges + shift for shift in shifts]), self.moduli)
-        if self.moduli[-1] < 0:
+        if len(self.moduli) and self.moduli[-1] < 0:
             charges = charges[(charges[:, -1] >= 0) & (charges[:, -1] < -self.moduli[-1])]
-        charges = charges[np.lexsort(charges.T)]
+        charges = charges[np.lexsort(charges.T)] if len(self.moduli) else charges
         charges = charges[np.append(True, (charges[1:] != charges[:-1]).any(axis=1))]
         found = known.find(Space(charges, np.zeros(len(charges), np.int64), self.moduli))
         return Space(charges, known.dims[found] * (found >= 0), self.moduli)
