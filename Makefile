@@ -38,6 +38,7 @@ benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python -m benchmarks.choice_of_cell
 	$(BIN)/python -m benchmarks.generated_problems
 	$(BIN)/python -m benchmarks.long_range
+	$(BIN)/python -m benchmarks.integrals
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

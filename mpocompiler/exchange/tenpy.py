@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.chain import Chain, parity_charge, state_charges, type_at
+from ..geometry.chain import Chain, K_per_ring, parity_charge, state_charges, type_at
 from ..geometry.site_type import FERMION
 from ..installed import import_extra
 from ..mpo import MPO, Entries
@@ -48,7 +48,7 @@ def to_tenpy(mpo: MPO) -> Any:
         bc=lattice.bc_MPS,
         IdL=[int(position[0]) for position in positions],
         IdR=[int(position[-1]) for position in positions],
-        mps_unit_cell_width=int(chain.rings),
+        mps_unit_cell_width=int(lattice.Ls[0]),
     )
     return tenpy.MPOModel(lattice, operator)
 
@@ -67,16 +67,19 @@ def _entries(mpo: MPO) -> Sequence[Entries]:
 
 
 def _lattice(tenpy: Any, chain: Chain, charge_info: Any) -> Any:
-    """A one-dimensional lattice whose unit cell is a ring, so that its MPS order is the chain's."""
-    ring = chain.sites[: chain.ring_size]
+    """A one-dimensional lattice whose unit cell is a ring, so that its MPS order is the chain's.
+
+    The rings of a Landau level differ in their K, so there the unit cell holds them all.
+    """
+    cell = chain.sites if K_per_ring(chain) else chain.sites[: chain.ring_size]
     shift = {orbital: index / (2 * len(chain.orbitals)) for index, orbital in enumerate(chain.orbitals)}
     return tenpy.Lattice(
-        [int(chain.rings)],
-        [_site(tenpy, chain, site, charge_info) for site in range(len(ring))],
+        [len(chain.sites) // len(cell)],
+        [_site(tenpy, chain, site, charge_info) for site in range(len(cell))],
         bc="open" if chain.finite else "periodic",
         bc_MPS="finite" if chain.finite else "infinite",
         basis=[[1.0, 0.0]],
-        positions=[[shift[site.orbital], site.label] for site in ring],
+        positions=[[site.ring + shift[site.orbital], site.label] for site in cell],
     )
 
 

@@ -42,7 +42,8 @@ class Chain:
     `charges` names the conserved quantities, in this order: "N", "N_<orbitals>" for each separately
     conserved group of orbitals, "Sz", any others, "parity", "K". `moduli` holds 0 for a plain number and n
     for one that is conserved modulo n. `orbital_charges[o]` is the charge of orbital `o` at momentum 0.
-    Here and on the bonds of an MPO, "Sz" is doubled, so that it is whole.
+    Here and on the bonds of an MPO, "Sz" is doubled, so that it is whole. In a Landau level
+    Ly is 1, and a particle adds its ring to "K".
     """
 
     Ly: int

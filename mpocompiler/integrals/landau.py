@@ -121,8 +121,8 @@ class LandauLevel:
                 break
             if reach + moves > MAX_RANGE:
                 raise ModelError(
-                    f"The interaction has not died away after {reach // 2} orbitals. Raise `cutoff`, or screen "
-                    "it more: a kink of V(q), also at q=0, gives it a long tail."
+                    f"The interaction has not died away after {reach // 2} orbitals. Raise `cutoff`, or "
+                    "screen it more: a kink of V(q), also at q=0, gives it a long tail."
                 )
             reach *= 2
         # What lies beyond the reach is less than its outer half, if the tail falls at least as 1/x².

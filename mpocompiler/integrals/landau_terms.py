@@ -1,8 +1,8 @@
 """The two-body terms of one Landau level on a cylinder, in magnetic lengths.
 
 Orbital m has the momentum κm around the cylinder, for κ = 2π/circumference, and is centred at x = κm. Since
-Σ m is conserved, H = ½ Σ V[a, b] c†(m + a) c†(m + b) c(m + a + b) c(m): one particle moves by a, and the other
-back by as much, a distance b away. V is real, and even in a and in b.
+Σ m is conserved, H = ½ Σ V[a, b] c†(m + a) c†(m + b) c(m + a + b) c(m): one particle moves by a, and the
+other back by as much, a distance b away. V is real, and even in a and in b.
 """
 
 from collections.abc import Callable, Mapping
@@ -24,7 +24,7 @@ def widest_momentum(quanta: int) -> float:
 
 
 def of_pseudopotentials(energies: Mapping[int, float], kappa: float, shape: tuple[int, int]) -> np.ndarray:
-    """V[a, b]. A pair of relative angular momentum l has a Hermite function in the distance of its centres."""
+    """V[a, b]. Each angular momentum of a pair is a Hermite function of the distance between its centres."""
     a, b = np.indices(shape)
     distances, total = kappa / np.sqrt(2) * np.array([a - b, -a - b]), np.zeros(shape)
     below, wave = np.zeros(distances.shape), np.exp(-(distances**2) / 2) / np.pi**0.25

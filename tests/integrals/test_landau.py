@@ -13,6 +13,7 @@ from tiers import release, slow
 import mpocompiler as mc
 from mpocompiler import plots, x, y
 from mpocompiler.files.validation import validate
+from mpocompiler.integrals import landau
 from mpocompiler.solver import State, dmrg, idmrg
 
 GATED = mc.LandauLevel(8, interaction=mc.dual_gate(xi=4, strength=1))
@@ -88,6 +89,7 @@ def test_a_pair_costs_its_pseudopotential():
     assert levels(mpo, 2, 13) == pytest.approx([0] * 6 + [1], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_bosons_have_their_laughlin_state_and_its_edge():
     """Three bosons at filling 1/2 have 1, 1, 2, 3 zero modes at and above the K of the root 10101."""
     mpo = mc.LandauLevel(7, pseudopotentials={0: 1}, particle=BOSON).compile(strip(8))
@@ -164,6 +166,21 @@ def test_K_is_the_sum_of_the_orbitals(tmp_path):
 
 
 @pytest.mark.slow
+def test_tenpy_gets_K():
+    tenpy, mpo = pytest.importorskip("tenpy"), GATED.compile(strip(7))
+    model = mpo.to_tenpy()
+    psi = tenpy.MPS.from_product_state(model.lat.mps_sites(), root(3), unit_cell_width=1)
+    assert psi.get_total_charge(only_physical_legs=True).tolist() == [3, 9]
+    assert model.H_MPO.expectation_value(psi) == pytest.approx(mpo.to_matrix()[0b1001001, 0b1001001])
+
+
+@pytest.mark.slow
+def test_the_solver_finds_the_laughlin_state_of_bosons():
+    mpo = mc.LandauLevel(8, pseudopotentials={0: 1}, particle=mc.Boson("b", n_max=4)).compile(strip(7))
+    assert dmrg(mpo, chi=32, filling="4/7", K=12).energy == pytest.approx(0, abs=1e-10)
+
+
+@pytest.mark.slow
 def test_operators_are_measured_without_K():
     result, c = dmrg(GATED.compile(strip(7)), chi=16, initial=root(3)), GATED.particle
     again = dmrg(GATED.compile(strip(7), conserve="N"), chi=16, initial=result)
@@ -205,7 +222,7 @@ def test_a_bad_request_is_refused(cylinder, options, message):
         GATED.compile(cylinder, **options)
 
 
-@pytest.mark.release
-def test_a_tail_without_end_is_refused():
+def test_a_tail_without_end_is_refused(monkeypatch):
+    monkeypatch.setattr(landau, "MAX_RANGE", 40)
     with pytest.raises(mc.ModelError, match="has not died away"):
         mc.LandauLevel(6, interaction=lambda q: 1 / (1 + q)).compile(mc.Cylinder(1))

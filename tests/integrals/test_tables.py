@@ -51,7 +51,7 @@ def test_a_random_table_has_its_matrix(seed):
     assert abs(opened_matrix(infinite, cylinder.rings) - expected).max() < 1e-12
 
 
-@pytest.mark.parametrize("seed", tiered([n for n in range(60) if n % 10 != 8], quick=[3], ci=range(10)))
+@pytest.mark.parametrize("seed", tiered([n for n in range(60) if n % 10 != 8], quick=[1], ci=range(10)))
 def test_a_cutoff_leaves_a_hermitian_operator_within_its_error(seed):
     H, cylinder, expected = random_case(seed, decay=0.1)
     infinite = H.compile(mc.Cylinder(cylinder.Ly, order=cylinder.order), cutoff=0.3)
