@@ -23,7 +23,7 @@ from .search.mean_field import MeanField
 from .search.products import ProductStarts
 from .search.starts import Starts
 from .search.tuning import CHEAP_CHI, STRONG_NOISE
-from .states.accuracy import on_the_basis
+from .states.accuracy import COST_OF_TAIL, on_the_basis, tail_of
 from .states.order import Order, hidden_order, purified
 from .states.result import Result, as_records
 from .states.state import State
@@ -97,6 +97,7 @@ class Solve:
         if saved.run:
             if saved.run.log.chi != task.options.chi:
                 saved.run.aim(saved.run.log.history[-1].chi)
+                saved.run.log.floor = None
             return saved.run
         run = self._from_start(saved.state or task.start) if task.start else self._from_search(saved)
         history, is_warm = run.log.history, task.start or task.bias or saved.state
@@ -159,13 +160,13 @@ class Solve:
         """Whether the pattern of frozen numbers is beyond doubt.
 
         A finite cylinder has many uneven ones that lie close, and annealing can lead twice to the wrong one.
+        Nor is another split of the particles beaten there by the one pattern that it was tried with.
         """
         task, unit = self.task, self.runs.shortest.unit
-        return (
-            log.confirmed
-            and not task.others
-            and (not state.chain.finite or is_uniform(task.mpo, unit, state))
-        )
+        if not log.confirmed or task.others or not state.chain.finite:
+            return log.confirmed and not task.others
+        splits = {tuple(n for name, n in each["charges"].items() if name != "K") for each in log.sectors}
+        return len(splits) == 1 and is_uniform(task.mpo, unit, state)
 
     def _out_of_the_cat(self, run: Run, state: State, order: Order) -> Run | None:
         """A run from one of the ordered states in a cat. None if the user's sector or cell forbids it."""
@@ -191,6 +192,16 @@ class Solve:
         elif self.frozen:
             yield "The pattern of the locally conserved numbers was searched by annealing."
 
+    def _error(self, run: Run, found: Measurement) -> float:
+        """The error that the state shows, or any larger one that is known from elsewhere."""
+        log, cell, lower = run.log, run.cell, self.task.others if found.error else ()
+        known = (self.bounds and self.bounds.field.energy, log.exact, log.floor)
+        excess = found.energy - min((each for each in known if each is not None), default=inf)
+        # Levels are ranked no better than those below them are known.
+        below = (tail_of((each.tensors, each.schmidt_values), log.chi) for each in lower)
+        inherited = cell.unit * COST_OF_TAIL * max(below, default=0.0) / run.sites
+        return max(found.error, inherited, excess if excess > 100 * cell.resolution else 0.0)
+
     def _report(self, run: Run, state: State, found: Measurement, problems: list[str]) -> Result:
         task, log, cell = self.task, run.log, run.cell
         if not state.chain.finite:
@@ -202,10 +213,7 @@ class Solve:
         energy_per_site = found.energy + self.runs.constant
         records = log.sectors or [comparisons.lone(state, energy_per_site, log.history[-1])]
         cells = comparisons.cells(records) if task.open else []
-        # What lies above a known energy is an error for certain, unless it is rounding.
-        known = min(self.bounds.field.energy if self.bounds else inf, inf if log.exact is None else log.exact)
-        excess = found.energy - known
-        error = max(found.error, excess if excess > 100 * cell.resolution else 0.0)
+        error = self._error(run, found)
         remarks = [
             *notes.on_the_cell(state, task, cells),
             *notes.on_the_order(state, task.shortest.chain.rings, log.orders),

@@ -16,6 +16,8 @@ from ..mps import MPS
 
 #: A state counts as invariant if turning keeps this overlap for each ring. Truncation alone costs some.
 LEAST_OVERLAP = 0.9
+#: The state on each wire that crosses a bond. A wire is known by the site that it leaves.
+Wires = tuple[tuple[int, int], ...]
 
 
 def turning(chain: Chain) -> list[OperatorTensor]:
@@ -25,15 +27,10 @@ def turning(chain: Chain) -> list[OperatorTensor]:
     """
     count, types, shifts = len(chain.site_types), types_of(chain), state_charges(chain)
     images = [chain.order.index((y + 1) % chain.Ly) * count + i for y in chain.order for i in range(count)]
-    channels: dict[tuple[tuple[int, int], ...], int] = {(): 0}
+    channels: dict[Wires, int] = {(): 0}
     operators, behind = [], np.zeros((1, len(chain.moduli)), np.int64)
     for site in range(len(images)):
-        arriving, following, rows, ahead = (
-            images.index(site),
-            dict[tuple[tuple[int, int], ...], int](),
-            [],
-            [],
-        )
+        arriving, following, rows, ahead = images.index(site), dict[Wires, int](), [], list[np.ndarray]()
         for held, left in channels.items():
             known = dict(held)
             options = (

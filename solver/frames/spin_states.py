@@ -60,8 +60,8 @@ def expanded(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], r
 def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], rough: bool) -> SchmidtForm:
     """The part of a state in Schmidt form that has this spin. Raises `VanishingState` if there is none.
 
-    From left to right, each site is coupled to the multiplets so far. An infinite state is begun from a
-    singlet on one bond, and followed until it repeats.
+    From left to right, each site is coupled to the multiplets so far. An infinite state is begun from one
+    multiplet on one bond, and followed until it repeats.
     """
     tensors, dtype, room = swapped(tensors, spin.swaps), tensors[0].dtype, -int(spin.moduli[-1])
     spaces = [*(tensors[span.start].left for span in spin.spans), tensors[-1].right]
@@ -71,7 +71,7 @@ def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], 
         first, *others = tensors[span]
         shifts, parts = fused(first, *others) if others else (first.shifts, list(first.parts()))
         sites.append(assembled(left, spin.labels(shifts), right, parts, dtype))
-    overlaps, most = _singlet(bonds[0], spaces[0], values[0], dtype), max(FEWEST, *map(len, values))
+    overlaps, most = _opening(spin, bonds[0], spaces[0], values[0], dtype), max(FEWEST, *map(len, values))
     laps = 1 if spin.chain.finite else max(3, (ROUGH_LEAD if rough else LONGEST_LEAD) // len(sites))
     for _ in range(laps):
         start, paths = overlaps, []
@@ -98,13 +98,21 @@ def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], 
     return canonical_form(paths, Tensor.diagonal(opening.space, 1, dtype), not spin.chain.finite, rough)
 
 
-def _singlet(bond: Pieces, space: Space, values: np.ndarray, dtype: np.dtype) -> Overlaps:
-    """The Schmidt state that stands out most among those that a rotation could mix it with."""
+def _opening(spin: TotalSpin, bond: Pieces, space: Space, values: np.ndarray, dtype: np.dtype) -> Overlaps:
+    """A singlet: the Schmidt state that stands out most among those that a rotation could mix it with.
+
+    Among spins alone a bond may have none, and then it is a doublet. That shows in the Sz of the bond,
+    counted from its mean, or in a product state from 0.
+    """
     weights = [np.zeros(dim) for dim in bond.space.dims]
     for (sector, place), own in zip(bond.places, np.split(values, starts_of(space.dims)[1:]), strict=True):
         weights[sector][place] = own
     sector = int(np.argmax([np.diff(np.sort(np.append(0, each)))[-1] for each in weights]))
-    return {(sector, 0): np.eye(1, len(weights[sector]), int(weights[sector].argmax()), dtype)[None]}
+    twice, chosen = 0, np.eye(1, len(weights[sector]), int(weights[sector].argmax()), dtype)
+    if not spin.doublets:
+        heights = space.labels[:, spin.chain.charges.index("Sz")]
+        twice = round(heights[0] - values**2 @ heights * (len(values) > 1)) % 2
+    return {(sector, twice): np.eye(twice + 1, 1)[None] @ chosen}
 
 
 def _bond(overlaps: Overlaps, space: Space) -> Pieces:

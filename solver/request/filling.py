@@ -175,7 +175,9 @@ def _fraction(value: Any, what: str, chain: Chain, orbitals: Iterable[int]) -> F
     if not 0 <= float(fraction) <= (high := np.mean([_room(chain, [each]) for each in orbitals])):
         raise ModelError(
             f"{what}={float(value):g} is not between 0 and {high:g}. It is the fraction of orbitals "
-            "occupied: half filling is 1/2, also with spin." + " For more bosons raise n_max." * (high != 1)
+            "occupied: half filling is 1/2, also with spin."
+            + " For more bosons raise n_max."
+            * bool(high != 1)
         )
     return fraction
 

@@ -45,7 +45,8 @@ ON_REAL_NUMBERS = Tip(
 LOCAL_NUMBERS = "H conserves, or nearly, a number of particles on single sites or blocks"
 ON_FROZEN_NUMBERS = (
     f"{LOCAL_NUMBERS}. No sweep changes those, and the search over them has not settled, so another pattern "
-    "may be lower. Solve anew with a larger chi or another `seed`, or give the pattern as `initial`."
+    "may be lower. Solve anew with a larger chi or another `seed`, give `filling` by orbital, or give the "
+    "pattern as `initial`."
 )
 
 
@@ -174,8 +175,8 @@ def on_the_spin(state: State, task: Task) -> Iterator[str]:
     is_free = "Sz" in charges and "Sz" not in task.chosen and not chain.moduli[chain.charges.index("Sz")]
     if is_free and not chain.finite and charges["Sz"] and max(state.bond_dims) > 1:
         yield (
-            f"Sz is {charges['Sz'] / (chain.rings * chain.Ly):.4g} per site. Away from a plateau it is locked "
-            "to the cell, in which it can only change by 1."
+            f"Sz is {charges['Sz'] / (chain.rings * chain.Ly):.4g} per site. Away from a plateau it is "
+            "locked to the cell, in which it can only change by 1."
         )
     if task.spin or max(state.bond_dims) == 1 or not is_singlet(task.shortest):
         return

@@ -101,7 +101,8 @@ class Search:
                     break
             seen = seen + new
         for turn in range(self.cheap + 1, len(self.chis)):
-            is_extra = turn > 1 and self.chis[turn] == self.chis[turn - 1]
+            # An excited state takes long to settle, so there each sector goes on, and not only each cell.
+            is_extra = turn > 1 and self.chis[turn] == self.chis[turn - 1] and not self.task.others
             if len({each.start.rings if is_extra else each.start for each in left}) > 1:
                 left = self._halved(left, turn)
         return self._close(left)
@@ -188,6 +189,13 @@ class Search:
         best.run.log.confirmed = any(
             self._agree(best, each, min(best.turn, each.turn)) for each in ranked[1:]
         )
+        # A rival that the final chi has served worse may yet be lower.
+        last = (
+            each.rounds[-1]
+            for each in ranked
+            if self.chis[len(each.rounds) - 1] == self.task.options.chi and not each.beaten
+        )
+        best.run.log.floor = min((each.energy - each.error for each in last), default=None)
         return best.run
 
     def _is_sound(self, candidate: Candidate) -> bool:

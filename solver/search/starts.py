@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import ModelError
 from ...geometry.chain import Chain, parity_charge, reduced
 from ...phrases import assignments
+from ..mps import labels_of, lowered
 from ..request.task import Task
 from ..states.state import State
 from . import patterns
@@ -102,7 +103,10 @@ class Starts:
                 sea for sea in [*starts, *self.first] if sea.sector in sectors and self._is_entangled(sea)
             )
             starts += [sea._replace(kind="rough") for sea in seas]
-        for other in self.splits.near(split, copies, energy):
+        # The next level lies near those below it, wherever the best so far does.
+        lower = {tuple(labels_of(lowered(each, self.chain)).values()) for each in self.task.others}
+        origins = [split, *(self.splits.of(charges, copies) for charges in sorted(lower))]
+        for other in (each for origin in origins for each in self.splits.near(origin, copies, energy)):
             # In a cell, a wrong momentum costs far more than it does once in a whole finite cylinder.
             starts += islice(self._seas(rings, other), None if self.chain.finite or self.task.fixed else 1)
         longer = 2 * rings if self.task.open else self.cells[-1]

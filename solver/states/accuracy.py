@@ -27,14 +27,19 @@ def chi_error(form: SchmidtForm, chi: int, discarded: float, sites: int) -> floa
     What a bond lacks is about as much as its last states hold, or its last multiplets. That is a better guide
     than the weight `discarded`, which is only that of the few new states that a sweep has tried.
     """
+    error = min(COST_OF_TAIL * (tail_of(form, chi) or discarded) / sites, COST_OF_DISCARDED * discarded)
+    return float(error) if error > ROUNDING else 0.0
+
+
+def tail_of(form: SchmidtForm, chi: int) -> float:
+    """The weight in the last quarter of `chi` states, summed over the bonds."""
     tail = 0.0
     for tensor, values in zip(*form, strict=True):
         members = (tensor.left.spins + 1).repeat(tensor.left.dims)
         order = np.argsort(-(values**2) / members)
         is_last = members[order].cumsum() > min(3 * chi // 4, chi - members.max())
         tail += (values[order][1:] ** 2) @ is_last[1:]
-    error = min(COST_OF_TAIL * (tail or discarded) / sites, COST_OF_DISCARDED * discarded)
-    return float(error) if error > ROUNDING else 0.0
+    return float(tail)
 
 
 def on_the_basis(state: State, error: float) -> Iterator[str]:

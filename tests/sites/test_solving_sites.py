@@ -117,25 +117,25 @@ def test_published_energies_of_spins(H, Ly, chi, exact, error, spin):
     assert 0 < result.energy_per_site - exact < error
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_the_haldane_gap():
-    """0.41049(2), from Golinelli, Jolicoeur and Lacaze (1994). Spins of 1/2 screen the ends; a magnon has
-    the energy gap + c / (L + a)², which three lengths fix."""
-    end, gaps, lengths = mc.LocalSpin("T", 1), [], np.array([40, 60, 90])
+    """0.41049(2), from Golinelli, Jolicoeur and Lacaze, cond-mat/9402043."""
+    gaps, lengths = [], np.array([60, 90, 130])
     for L in lengths.tolist():
-        mpo = mc.Hamiltonian(end.dot((x, y), (x + 1, y))).compile(chain(L))
-        # The free ends hold a spin of 1 between them.
-        gaps.append(np.subtract(*(solve(mpo, chi=90, spin=spin).energy for spin in (2, 1))))
-    assert np.polyval(np.polyfit(1 / lengths, np.square(gaps) - 0, 2), 0) ** 0.5 == pytest.approx(
-        0.41049, abs=2e-3
+        # The free ends hold a spin of 1 between them, and a magnon in a box has a further a/L² + b/L³.
+        mpo = models.heisenberg_chain(1).compile(chain(L))
+        gaps.append(np.subtract(*(solve(mpo, chi=120, spin=spin).energy for spin in (2, 1))))
+    assert np.linalg.solve(lengths[:, None] ** -np.array([0.0, 2, 3]), gaps)[0] == pytest.approx(
+        0.41049, abs=2e-4
     )
 
 
 @pytest.mark.parametrize("spin", [slow(None), slow(0)])
 def test_the_kondo_chain(spin):
-    """12 open sites, from TeNPy."""
+    """12 open sites. The value is from TeNPy, and is an upper bound."""
     result = solve(KONDO.compile(chain(12)), filling="1/2", chi=300, spin=spin)
-    assert (result.energy, result.charges) == (pytest.approx(-16.254197, abs=1e-6), {"N": 12, "Sz": 0})
+    assert -2e-5 < result.energy + 16.254197 < 0
+    assert result.charges == {"N": 12, "Sz": 0}
 
 
 def bose_hubbard(boson, U=4):
@@ -237,7 +237,7 @@ def test_every_total_spin_equals_exact_diagonalisation(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("H", "filling"), [(KONDO, "1/2"), (models.square_tj(), "1/4"), (models.heisenberg_chain(2), None)]
+    ("H", "filling"), [(KONDO, "1/2"), (models.square_tj(), "1/4"), (models.heisenberg_chain(1), None)]
 )
 def test_infinite_runs_agree_with_and_without_spin(H, filling):
     plain, singlet = (
