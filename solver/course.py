@@ -195,7 +195,7 @@ class Solve:
     def _error(self, run: Run, found: Measurement) -> float:
         """The error that the state shows, or any larger one that is known from elsewhere."""
         log, cell, lower = run.log, run.cell, self.task.others if found.error else ()
-        known = (self.bounds and self.bounds.field.energy, log.exact, log.floor)
+        known = (self.bounds.field.energy if self.bounds else None, log.exact, log.floor)
         excess = found.energy - min((each for each in known if each is not None), default=inf)
         # Levels are ranked no better than those below them are known.
         below = (tail_of((each.tensors, each.schmidt_values), log.chi) for each in lower)

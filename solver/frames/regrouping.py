@@ -31,6 +31,13 @@ class Pieces:
             for sector, first, dim in zip(sectors.tolist(), firsts.tolist(), dims.tolist(), strict=True)
         ]
 
+    def arranged(self, values: np.ndarray) -> list[np.ndarray]:
+        """A number for each state of the pieces in turn, sorted into the sectors."""
+        sectors, first = [np.zeros(dim) for dim in self.space.dims], 0
+        for sector, place in self.places:
+            sectors[sector][place] = values[first : (first := first + place.stop - place.start)]
+        return sectors
+
 
 def assembled(
     left: Pieces, shifts: np.ndarray, right: Pieces, parts: Iterable[Part], dtype: np.dtype

@@ -1,6 +1,7 @@
 """From a state in multiplets to an ordinary one, and back."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -71,12 +72,27 @@ def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], 
         first, *others = tensors[span]
         shifts, parts = fused(first, *others) if others else (first.shifts, list(first.parts()))
         sites.append(assembled(left, spin.labels(shifts), right, parts, dtype))
-    overlaps, most = _opening(spin, bonds[0], spaces[0], values[0], dtype), max(FEWEST, *map(len, values))
+    most, steps = max(FEWEST, *map(len, values)), list(zip(sites, spin.sites, spin.shifts, strict=True))
+
+    def carried(overlaps: Overlaps) -> Overlaps:
+        for step in 2 * steps:
+            overlaps, _ = _coupled(overlaps, *step, most, room, False)
+        return overlaps
+
+    # Among spins alone, a bond may have only half-integer ones. A product state says so by its label.
+    heights = np.zeros(1) if spin.doublets else spaces[0].labels[:, spin.chain.charges.index("Sz")]
+    heights = heights - (round(values[0] ** 2 @ heights) if len(heights) > 1 else 0)
+    is_halved = heights[0] % 2
+    overlaps = (
+        _doublet(bonds[0], values[0], heights, carried, dtype)
+        if is_halved
+        else _singlet(bonds[0], values[0], dtype)
+    )
     laps = 1 if spin.chain.finite else max(3, (ROUGH_LEAD if rough else LONGEST_LEAD) // len(sites))
     for _ in range(laps):
         start, paths = overlaps, []
-        for tensor, site, shifts in zip(sites, spin.sites, spin.shifts, strict=True):
-            overlaps, path = _coupled(overlaps, tensor, site, shifts, most, room, spin.twice == 0)
+        for step in steps:
+            overlaps, path = _coupled(overlaps, *step, most, room, spin.twice == 0)
             paths.append(path)
         links = {
             key: np.tensordot(overlaps[key], start[key].conj(), ([1, 2], [1, 2]))
@@ -98,21 +114,38 @@ def projected(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], 
     return canonical_form(paths, Tensor.diagonal(opening.space, 1, dtype), not spin.chain.finite, rough)
 
 
-def _opening(spin: TotalSpin, bond: Pieces, space: Space, values: np.ndarray, dtype: np.dtype) -> Overlaps:
-    """A singlet: the Schmidt state that stands out most among those that a rotation could mix it with.
-
-    Among spins alone a bond may have none, and then it is a doublet. That shows in the Sz of the bond,
-    counted from its mean, or in a product state from 0.
-    """
-    weights = [np.zeros(dim) for dim in bond.space.dims]
-    for (sector, place), own in zip(bond.places, np.split(values, starts_of(space.dims)[1:]), strict=True):
-        weights[sector][place] = own
+def _singlet(bond: Pieces, values: np.ndarray, dtype: np.dtype) -> Overlaps:
+    """The Schmidt state that stands out most among those that a rotation could mix it with."""
+    weights = bond.arranged(values)
     sector = int(np.argmax([np.diff(np.sort(np.append(0, each)))[-1] for each in weights]))
-    twice, chosen = 0, np.eye(1, len(weights[sector]), int(weights[sector].argmax()), dtype)
-    if not spin.doublets:
-        heights = space.labels[:, spin.chain.charges.index("Sz")]
-        twice = round(heights[0] - values**2 @ heights * (len(values) > 1)) % 2
-    return {(sector, twice): np.eye(twice + 1, 1)[None] @ chosen}
+    return {(sector, 0): np.eye(1, len(weights[sector]), int(weights[sector].argmax()), dtype)[None]}
+
+
+def _doublet(
+    bond: Pieces,
+    values: np.ndarray,
+    heights: np.ndarray,
+    carry: Callable[[Overlaps], Overlaps],
+    dtype: np.dtype,
+) -> Overlaps:
+    """The likeliest Schmidt states with the `heights` 2Sz = ±1, for a bond that has no singlets.
+
+    Any but their true relative phase would leave a free spin behind, and so raise S² after a `carry`.
+    """
+    sector = int(np.argmax([each.max() for each in bond.arranged(values)]))
+    sides = [bond.arranged(values * (heights == side))[sector] for side in (-1, 1)]
+    members = np.array([each == each.max() for each in sides], dtype)
+    members *= members.cumsum(axis=1) == 1
+
+    def opening(phase: complex) -> Overlaps:
+        return {(sector, 1): (members * np.array([[1], [phase]]) / 2**0.5)[None]}
+
+    wave = sum(
+        phase * twice * (twice + 2) * np.linalg.norm(overlap) ** 2
+        for phase in ((1, -1, 1j, -1j) if dtype.kind == "c" else (1, -1))
+        for (_, twice), overlap in carry(opening(phase)).items()
+    )
+    return opening(-wave / abs(wave) if wave else 1)
 
 
 def _bond(overlaps: Overlaps, space: Space) -> Pieces:

@@ -249,6 +249,17 @@ def test_infinite_runs_agree_with_and_without_spin(H, filling):
     )
 
 
+@pytest.mark.parametrize("twist", [0, slow(0.3)])
+def test_a_state_with_half_integer_bonds_goes_on_in_multiplets(twist):
+    """The chirality makes it complex."""
+    chiral = twist * T.chirality((x, y), (x + 1, y), (x + 2, y))
+    mpo = mc.Hamiltonian(AKLT.expr + chiral).compile(mc.Cylinder(1, rings=1))
+    plain = solve(mpo, chi=12, Sz=0)
+    result = solve(mpo, chi=12, spin=0, initial=plain)
+    assert result.history.entropy[0] == pytest.approx(plain.state.entropy(), abs=1e-2)
+    assert result.state.overlap(plain) == pytest.approx(1, abs=1e-4)
+
+
 @pytest.mark.parametrize("conserve", [None, {"Sz": True}, "N, Sz"])
 def test_plain_fermions_take_Sz_too(conserve):
     mpo = models.square_hubbard().compile(mc.Cylinder(2, rings=2, finite=True), conserve=conserve)
