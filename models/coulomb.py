@@ -9,7 +9,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from mpocompiler import Hamiltonian, ModelError, Sum, x, y
+from mpocompiler import Hamiltonian, LocalSpin, ModelError, Sum, x, y
 
 logger = logging.getLogger("mpocompiler")
 
@@ -64,6 +64,7 @@ def screened_coulomb(
     With `screening="yukawa"`, v = exp(-r/xi)/r. With "dual_gate", the plane lies midway between two metal
     gates that are xi apart. The new parameters are Vc = 1 and xi = 5, in the units of H and of its `vectors`.
     Orbitals in the same place, such as two spins, interact only by the terms that H has for them.
+    Bosons on one site do so too, and a `LocalSpin` has no charge.
 
     `vectors` and `positions` replace those of `H`. All bundled models have both.
     """
@@ -75,11 +76,16 @@ def screened_coulomb(
         raise ModelError(
             f"H has a parameter {taken[0]} already, and the interaction needs that name. Rename it."
         )
+    charged: dict[str, Any] = {
+        name: each for name, each in H.operators.items() if not isinstance(each, LocalSpin)
+    }
+    if not charged:
+        raise ModelError("H has only spins, which carry no charge. Write a long-range exchange with `Sum`.")
     if positions is None:
         positions = H.positions or ({H.orbitals[0]: (0, 0)} if len(H.orbitals) == 1 else None)
     geometry = Hamiltonian(
         0 * H.expr,
-        orbitals=H.orbitals,
+        orbitals=H.operators.values(),
         vectors=H.vectors if vectors is None else vectors,
         positions=positions,
     )
@@ -102,10 +108,10 @@ def screened_coulomb(
         return (
             0
             if r == 0
-            else Vc * SCREENINGS[screening](r, xi) * H.fermions[a].n(x, y) * H.fermions[b].n(x + dx, y + dy)
+            else Vc * SCREENINGS[screening](r, xi) * charged[a].n(x, y) * charged[b].n(x + dx, y + dy)
         )
 
-    for a, b in combinations(H.orbitals, 2):
+    for a, b in combinations(charged, 2):
         if place[a] == place[b] and not _interact(H, a, b):
             logger.warning(
                 "%s and %s lie in one place, where v is infinite, so they do not repel each other there. "
@@ -116,22 +122,25 @@ def screened_coulomb(
             break
 
     def all_pairs(dx: Any, dy: Any) -> Any:
-        return sum(pair(a, b, dx, dy) for a in H.orbitals for b in H.orbitals)
+        return sum(pair(a, b, dx, dy) for a in charged for b in charged)
 
     # Each pair once: in the cell, further round the ring, and on the later rings.
-    coulomb = sum(pair(a, b, 0, 0) for a, b in combinations(H.orbitals, 2))
+    coulomb = sum(pair(a, b, 0, 0) for a, b in combinations(charged, 2))
     coulomb += Sum(all_pairs(0, e), (e, 1, sp.oo)) + Sum(all_pairs(d, e), (d, 1, sp.oo), (e, -sp.oo, sp.oo))
     defaults = H.defaults | {"Vc": 1, "xi": 5}
     return Hamiltonian(
         H.expr + coulomb,
-        orbitals=H.orbitals,
+        orbitals=H.operators.values(),
         defaults=defaults,
         vectors=geometry.vectors,
         positions=geometry.positions,
+        exclude=H.exclude,
     )
 
 
 def _interact(H: Hamiltonian, a: str, b: str) -> bool:
-    """Whether H has an interaction between two orbitals of one cell."""
+    """Whether H has an interaction between two orbitals of one cell, or keeps them apart."""
+    if any({a, b} <= set(group) for group in H.exclude):
+        return True
     interactions = (term.operators for term in H.terms if len(term.operators) > 2)
     return any({(a, 0, 0), (b, 0, 0)} <= {(o.orbital, o.dx, o.dy) for o in each} for each in interactions)

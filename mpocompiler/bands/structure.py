@@ -16,6 +16,7 @@ from ..language.values import parse_integer, parse_real
 from ..memory import require_memory
 from .bloch import BlochMatrix
 from .chern import chern_number
+from .sums import quadratic_part
 
 #: How many of the grid's local minima are followed down in the search for an extremum.
 _STARTS = 4
@@ -32,7 +33,8 @@ class _Minimum(NamedTuple):
 class Bands:
     """The Bloch bands of the terms c†c of `H` after normal ordering, on the infinite plane.
 
-    Constants and interactions are left out. A state of momentum k has the wave function exp(i k·r) u(r), as
+    Constants, interactions and `exclude` are left out, so these are the levels of one fermion or boson.
+    A state of momentum k has the wave function exp(i k·r) u(r), as
     in the compiler's Fourier transform, with k in radians per lattice site along the axes x and y. Bands are
     numbered from 0 upwards in energy. Widths and gaps are refined between the points of the grid.
 
@@ -56,7 +58,13 @@ class Bands:
     ) -> None:
         if not isinstance(H, Hamiltonian):
             raise ModelError(f"Bands need a Hamiltonian, such as `models.haldane()`, not {type(H).__name__}.")
+        if spins := [name for name, kind in H._kinds.items() if kind.is_spin]:
+            raise ModelError(
+                f"{spins[0]} is a spin, which has no bands. Give a Hamiltonian of the particles alone."
+            )
         sums = substitute_in_sums(H.expr.sums, H.parameter_values(params))
+        if any(ray.term.operators[0].orbital not in H.fermions for ray in quadratic_part(sums).rays):
+            raise ModelError("Bands cannot take an infinite sum of the hops of bosons. Use finite limits.")
         self._bloch = bloch = BlochMatrix(H.bound_terms(params), sums, H.orbitals)
         points = max(48, 12 * bloch.reach) if resolution is None else parse_integer(resolution, "resolution")
         self._min_gap = _TOUCHING * bloch.scale if min_gap is None else float(parse_real(min_gap, "min_gap"))

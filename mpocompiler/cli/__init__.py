@@ -48,7 +48,7 @@ def _mpoc(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Compile fermion Hamiltonians on cylinders to minimal MPOs, and solve them with DMRG."""
+    """Compile Hamiltonians on cylinders to minimal MPOs, and solve them with DMRG."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -1,7 +1,6 @@
 """Finding the Hamiltonian that a command names: a bundled model, or one in a file of the user's."""
 
 import inspect
-import logging
 import os
 import runpy
 import sys
@@ -18,23 +17,52 @@ from ..files.text import is_hdf5_or_json
 from ..hamiltonian import Hamiltonian
 from ..language.algebra import Expression
 from ..models import MODELS
-from ..phrases import did_you_mean
+from ..phrases import assignments, did_you_mean
+from . import parsing
+from .terminal import relay_warnings
 
 #: The file runs under this name, so that its `if __name__ == "__main__":` block does not.
 _MODULE = "mpoc_model"
 
 
+def bundled_name(model: str) -> str | None:
+    """The bundled model that is meant, with or without arguments after a colon; None for a file."""
+    name = model.partition(":")[0]
+    return name if name in MODELS else None
+
+
+def arguments_of(name: str) -> dict[str, str]:
+    """The arguments of a bundled model, such as the `length` of its spins, with their defaults."""
+    return {key: str(each.default) for key, each in inspect.signature(MODELS[name]).parameters.items()}
+
+
 def is_saved_mpo(model: str) -> bool:
     """Whether `model` stands for a file of data and not for a Hamiltonian."""
-    if model in MODELS or _split(model)[0].suffix == ".py" or _is_wannier90(model):
+    if bundled_name(model) or _split(model)[0].suffix == ".py" or _is_wannier90(model):
         return False
     return os.path.isfile(model) or Path(model).suffix.lower() in (*SUFFIXES, ".json")
 
 
-def load_model(model: str) -> Hamiltonian:
-    """The bundled model of this name, that of SEED_hr.dat, or of FILE.py[:NAME], which may be a function."""
-    if model in MODELS:
-        return MODELS[model]()
+def load_model(model: str, rolled: str | None = None) -> Hamiltonian:
+    """A bundled model[:NAME=VALUE], or that of SEED_hr.dat or FILE.py[:NAME], `rolled` as in "2,-1"."""
+    ring = None if rolled is None else parsing.ring(rolled)
+    H = _bundled(model) if bundled_name(model) else _from_file(model)
+    return H if ring is None else H.rolled(ring)
+
+
+def _bundled(model: str) -> Hamiltonian:
+    name, colon, text = model.partition(":")
+    known, values = arguments_of(name), {}
+    for item in text.split(",") if colon else ():
+        key, _, value = (part.strip() for part in item.partition("="))
+        if key not in known or key in values or not value:
+            usage = f"Write it as in {name}:{assignments(known, ',')}." if known else "It takes no arguments."
+            raise ModelError(f"Cannot give {item!r} to {name}. {usage} Parameters of H go in --set.")
+        values[key] = value
+    return MODELS[name](**values)
+
+
+def _from_file(model: str) -> Hamiltonian:
     if _is_wannier90(model):
         return from_wannier90(model)
     if is_saved_mpo(model):
@@ -46,7 +74,7 @@ def load_model(model: str) -> Hamiltonian:
     if path.suffix != ".py":
         beside = [f"{model}.py"] if os.path.isfile(f"{model}.py") else MODELS
         raise ModelError(
-            f"There is no model {model!r}.{did_you_mean(model, beside)} "
+            f"There is no model {model!r}.{did_you_mean(model.partition(':')[0], beside)} "
             f"Give FILE.py[:NAME], or one of {', '.join(MODELS)}."
         )
     if not os.path.isfile(path):
@@ -109,10 +137,8 @@ def _running(path: Path) -> Iterator[None]:
     """
     folder = path.resolve().parent
     sys.path.insert(0, str(folder))
-    logger, shown = logging.getLogger("mpocompiler"), logging.StreamHandler()
-    logger.addHandler(shown)
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), relay_warnings():
             yield
     except (Exception, SystemExit) as error:
         frames = [
@@ -124,6 +150,5 @@ def _running(path: Path) -> Iterator[None]:
         report = "".join([*traceback.format_list(frames[-5:]), *cause]).rstrip()
         raise ModelError(f"The model file {path} failed.\n{report}") from None
     finally:
-        logger.removeHandler(shown)
         sys.path.remove(str(folder))
         sys.path += {str(folder)} - {*sys.path}

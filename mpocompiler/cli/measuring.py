@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..errors import ModelError
 from ..geometry.chain import kinds_by_orbital
 from .outputs import kind_of
+from .terminal import relay_warnings
 
 if TYPE_CHECKING:
     from ..mpo import MPO
@@ -46,18 +47,24 @@ class Subject(NamedTuple):
             return tuple(bound(each, self.params) for each in found)
         return bound(found, self.params)
 
-    def mpo(self, model: str, settings: dict[str, str]) -> "MPO":
+    def mpo(self, model: str, settings: dict[str, str], edges: str | None, rolled: str | None) -> "MPO":
         """A saved MPO, or a model on the state's cylinder with the result's parameters and `settings`."""
         from ..geometry.cylinder import Cylinder
         from ..mpo import MPO
         from .loading import is_saved_mpo, load_model
 
         if is_saved_mpo(model):
-            if settings:
-                raise ModelError(f"{model} is a compiled MPO, whose parameters are fixed. Leave out --set.")
+            if settings or edges or rolled:
+                raise ModelError(
+                    f"{model} is a compiled MPO, whose cylinder and parameters are fixed. "
+                    "Leave out --set, --edges and --rolled."
+                )
             return MPO.load(model)
-        H, chain = load_model(model), self.state.chain
+        H, chain = load_model(model, rolled), self.state.chain
         known = {name: self.params[name] for name in map(str, H.parameters) if name in self.params}
         rings = chain.rings if chain.finite else None
-        cylinder = Cylinder(chain.Ly, rings=rings, finite=chain.finite, twist=chain.twist, order=chain.order)
-        return H.compile(cylinder, known | settings, basis=chain.basis)
+        cylinder = Cylinder(
+            chain.Ly, rings=rings, finite=chain.finite, twist=chain.twist, order=chain.order, edges=edges
+        )
+        with relay_warnings():
+            return H.compile(cylinder, known | settings, basis=chain.basis)

@@ -14,10 +14,17 @@ def option(names: str, metavar: str, help: str) -> Any:
 
 
 Model = Annotated[
-    str, Argument(metavar="MODEL", help="A bundled model (see `mpoc models`), FILE.py[:NAME] or SEED_hr.dat.")
+    str,
+    Argument(
+        metavar="MODEL",
+        help="A bundled model[:NAME=VALUE] (see `mpoc models`), FILE.py[:NAME] or SEED_hr.dat.",
+    ),
 ]
 ModelOrMPO = Annotated[
-    str, Argument(metavar="MODEL", help="A bundled model, FILE.py[:NAME], SEED_hr.dat or a saved MPO.")
+    str,
+    Argument(
+        metavar="MODEL", help="A bundled model[:NAME=VALUE], FILE.py[:NAME], SEED_hr.dat or a saved MPO."
+    ),
 ]
 Settings = Annotated[
     list[str] | None, option("--set", "NAME=VALUE", "A parameter, as in phi=2*pi/3. Repeat it for others.")
@@ -30,7 +37,16 @@ Rings = Annotated[
 Finite = Annotated[bool, Option("--finite", help="A finite cylinder of --rings rings.")]
 Twist = Annotated[str | None, option("--twist", "ANGLE", "Flux through the cylinder, as in pi/2.")]
 Order = Annotated[str | None, option("--order", "LIST", "Order of k (or y) within a ring, as in 0,2,1,3.")]
-Basis = Annotated[str | None, option("--basis", "mixed|real", "Orbitals (x, k), the default, or (x, y).")]
+Basis = Annotated[
+    str | None,
+    option("--basis", "mixed|real", "Orbitals (x, k) or (x, y). Default: mixed for plain fermions."),
+]
+Edges = Annotated[
+    str | None, option("--edges", "bonds|monomials", "What a finite cylinder drops whole at its ends.")
+]
+Rolled = Annotated[
+    str | None, option("--rolled", "M,N", "Roll the lattice so that the ring runs along M a1 + N a2.")
+]
 Conserve = Annotated[
     str | None, option("--conserve", "LIST", "Keep only these charges, as in N,K=2 for K modulo 2.")
 ]

@@ -60,6 +60,7 @@ def cylinder(
     finite: bool = False,
     twist: str | None = None,
     order: str | None = None,
+    edges: str | None = None,
 ) -> "Cylinder":
     """The cylinder that the options describe."""
     from ..geometry.cylinder import Cylinder
@@ -69,7 +70,17 @@ def cylinder(
     if finite and rings is None:
         raise ModelError("A finite cylinder needs a length. Add --rings, as in --rings 8.")
     labels = None if order is None else order.split(",")
-    return Cylinder(**given(Ly=Ly, rings=rings, finite=finite, twist=twist, order=labels))
+    return Cylinder(**given(Ly=Ly, rings=rings, finite=finite, twist=twist, order=labels, edges=edges))
+
+
+def ring(text: str) -> tuple[int, int]:
+    """The two integers of --rolled."""
+    from ..language.values import parse_integer
+
+    if text.count(",") != 1:
+        raise ModelError(f"Cannot read --rolled {text!r}. Write M,N, as in --rolled 2,-1.")
+    m, n = (parse_integer(part, "Each number of --rolled") for part in text.split(","))
+    return m, n
 
 
 def chi(text: str | None) -> int | list[int]:
@@ -91,7 +102,7 @@ def filling(items: list[str] | None) -> str | dict[str, str] | None:
 
 
 def initial(text: str | None) -> str | list[int] | None:
-    """The path of a saved state, or occupations, with or without commas between them."""
-    if text is None or os.path.exists(text) or not re.fullmatch(r"[01][01, ]*", text):
+    """The path of a saved state, or a digit for the state of each site, with or without commas."""
+    if text is None or os.path.exists(text) or not re.fullmatch(r"[0-9][0-9, ]*", text):
         return text
-    return [int(digit) for digit in text if digit in "01"]
+    return [int(digit) for digit in text if digit.isdigit()]

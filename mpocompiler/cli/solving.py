@@ -21,10 +21,13 @@ Chi = Annotated[
 ]
 Filling = Annotated[
     list[str] | None,
-    option("--filling", "FRACTION", "Fraction of orbitals occupied: 1/3, or by orbital, up=1/2,down=1/4."),
+    option("--filling", "FRACTION", "Particles per orbital: 1/3, or up=1/2,down=1/4. Spins need none."),
 ]
 Momentum = Annotated[str | None, option("--K", "N", "Total momentum. Default: the lowest sector.")]
 Parity = Annotated[str | None, option("--parity", "0|1", "Fermion parity, with pairing. Default: the lower.")]
+Magnetisation = Annotated[
+    str | None, option("--Sz", "M", "Total Sz, as in 0 or -1/2. Default: the lowest sector.")
+]
 Spin = Annotated[str | None, option("--spin", "S", "Use SU(2), at this total spin: 0, 1/2, 1 and so on.")]
 Initial = Annotated[
     str | None, option("--initial", "FILE|LIST", "Start from a saved state, or occupations such as 1,0,0,1.")
@@ -61,11 +64,14 @@ class Solving:
     finite: options.Finite = False
     twist: options.Twist = None
     order: options.Order = None
+    edges: options.Edges = None
+    rolled: options.Rolled = None
     basis: options.Basis = None
     conserve: options.Conserve = None
     mpo_tol: MpoTolerance = None
     K: Momentum = None
     parity: Parity = None
+    Sz: Magnetisation = None
     spin: Spin = None
     initial: Initial = None
     bias: Bias = None
@@ -78,7 +84,7 @@ class Solving:
 
     def cylinder(self) -> "Cylinder":
         """The cylinder that the options describe."""
-        return parsing.cylinder(self.Ly, self.rings, self.finite, self.twist, self.order)
+        return parsing.cylinder(self.Ly, self.rings, self.finite, self.twist, self.order, self.edges)
 
     def model(self, tol: str = "mpo_tol") -> dict[str, Any]:
         """The keywords for compiling, with --mpo-tol under the name `tol`."""
@@ -87,7 +93,7 @@ class Solving:
 
     def request(self) -> dict[str, Any]:
         """The keywords of `idmrg`."""
-        plain = ("K", "parity", "spin", "bias", "max_sweeps", "tol", "seed", "threads", "scratch")
+        plain = ("K", "parity", "Sz", "spin", "bias", "max_sweeps", "tol", "seed", "threads", "scratch")
         return {
             "chi": parsing.chi(self.chi),
             "filling": parsing.filling(self.filling),

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..phrases import assignments, counted
 from ..progress import logger
+from .hints import with_flags
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -60,6 +61,23 @@ def relay_progress() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(logging.NOTSET)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name != logger.name:
+            note(with_flags(record.getMessage()), style="yellow")
+
+
+@contextmanager
+def relay_warnings() -> Iterator[None]:
+    """Print what the library warns of while it builds or compiles a model. No result records that."""
+    library, handler = logging.getLogger("mpocompiler"), _Warnings(logging.WARNING)
+    library.addHandler(handler)
+    try:
+        yield
+    finally:
+        library.removeHandler(handler)
 
 
 def hush(quiet: bool) -> bool:

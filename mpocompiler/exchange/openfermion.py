@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..errors import ModelError
+from ..geometry.chain import require_fermions
 from ..hamiltonian import Hamiltonian
 from ..installed import import_extra
 from ..language.algebra import Expression, as_coefficient
@@ -47,6 +48,7 @@ def from_openfermion(operator: Any, *, Ly: int = 1, orbitals: Iterable[str] = ("
 
 def to_openfermion(mpo: MPO) -> Any:
     """See `MPO.to_openfermion`."""
+    require_fermions(mpo.chain, "The export to OpenFermion")
     operator = import_extra("openfermion").FermionOperator()
     # Adding terms one by one would let OpenFermion discard every coefficient below 1e-8.
     operator.terms = {

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.chain import Chain, parity_charge, state_charges, type_at
-from ..geometry.site_type import FERMION
+from ..geometry.chain import Chain, unit_of
 from ..installed import import_extra
 from ..mpo import MPO, Entries
 from .simple_loops import with_simple_loops
+from .tenpy_sites import tenpy_site
 
 logger = logging.getLogger("mpocompiler")
 
@@ -19,14 +19,15 @@ def to_tenpy(mpo: MPO) -> Any:
     """See `MPO.to_tenpy`."""
     tenpy = import_extra("tenpy")
     chain = mpo.chain
-    # TeNPy writes the modulus of a particle number as 1.
-    charge_info = tenpy.ChargeInfo([modulus or 1 for modulus in chain.moduli], list(chain.charges))
+    # TeNPy writes the modulus of a particle number as 1, and says where a charge is doubled.
+    names = [name if unit_of(name) == 1 else f"2*{name}" for name in chain.charges]
+    charge_info = tenpy.ChargeInfo([modulus or 1 for modulus in chain.moduli], names)
     lattice = _lattice(tenpy, chain, charge_info)
     sites = lattice.mps_sites()
 
     # TeNPy is fast only if the states of one charge are adjacent, which moves R and F.
     bonds = [charge_info.make_valid(charges) for charges in mpo.bond_charges]
-    orders = [np.lexsort(charges.T) for charges in bonds]
+    orders = [np.lexsort([np.arange(len(charges)), *charges.T]) for charges in bonds]
     legs = [
         tenpy.LegCharge.from_qflat(charge_info, charges[order]).bunch()[1]
         for charges, order in zip(bonds, orders, strict=True)
@@ -48,9 +49,26 @@ def to_tenpy(mpo: MPO) -> Any:
         bc=lattice.bc_MPS,
         IdL=[int(position[0]) for position in positions],
         IdR=[int(position[-1]) for position in positions],
+        max_range=_longest_term(mpo),
         mps_unit_cell_width=int(chain.rings),
     )
     return tenpy.MPOModel(lattice, operator)
+
+
+def _longest_term(mpo: MPO) -> float:
+    """The most bonds that a term crosses. Without it TeNPy measures by a method that can be 1e-4 off."""
+    if mpo.loops:
+        return np.inf
+    longest, crossed = 0, np.zeros(mpo.bond_dims[0], int)
+    while True:
+        before = crossed
+        for site, charges in zip(mpo.entries, mpo.bond_charges[1:], strict=True):
+            behind, crossed = crossed, np.zeros(len(charges), int)
+            np.maximum.at(crossed, site.right, behind[site.left] + 1)
+            crossed[[0, -1]] = 0
+            longest = max(longest, int(crossed.max()))
+        if mpo.chain.finite or np.array_equal(crossed, before):
+            return longest
 
 
 def _entries(mpo: MPO) -> Sequence[Entries]:
@@ -68,31 +86,12 @@ def _entries(mpo: MPO) -> Sequence[Entries]:
 
 def _lattice(tenpy: Any, chain: Chain, charge_info: Any) -> Any:
     """A one-dimensional lattice whose unit cell is a ring, so that its MPS order is the chain's."""
-    ring = chain.sites[: chain.ring_size]
-    shift = {orbital: index / (2 * len(chain.orbitals)) for index, orbital in enumerate(chain.orbitals)}
+    ring, slots = chain.sites[: chain.ring_size], len(chain.site_types)
     return tenpy.Lattice(
         [int(chain.rings)],
-        [_site(tenpy, chain, site, charge_info) for site in range(len(ring))],
+        [tenpy_site(tenpy, chain, site, charge_info) for site in range(len(ring))],
         bc="open" if chain.finite else "periodic",
         bc_MPS="finite" if chain.finite else "infinite",
         basis=[[1.0, 0.0]],
-        positions=[[shift[site.orbital], site.label] for site in ring],
+        positions=[[index % slots / (2 * slots), site.label] for index, site in enumerate(ring)],
     )
-
-
-def _site(tenpy: Any, chain: Chain, index: int, charge_info: Any) -> Any:
-    """TeNPy's own site for a fermion. Any other has the operators of its type, under their names."""
-    kind = type_at(chain, index)
-    leg = tenpy.LegCharge.from_qflat(charge_info, charge_info.make_valid(state_charges(chain)[index]))
-    if kind == FERMION:
-        site = tenpy.FermionSite(conserve=None)
-        site.change_charge(leg)
-    else:
-        site = tenpy.Site(leg, JW=kind.operator("Z"), sort_charge=False)
-        for name in kind.names[2:]:
-            matrix = kind.operator(name)
-            site.add_op(name, matrix, need_JW=bool(matrix[np.outer(kind.string, kind.string) < 0].any()))
-    # With this TeNPy can apply a single creation operator to a state.
-    if counter := parity_charge(chain):
-        site.charge_to_JW_parity = np.array([int(name == counter) for name in charge_info.names])
-    return site

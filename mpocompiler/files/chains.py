@@ -7,9 +7,9 @@ from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 from ..geometry.chain import BASES, Chain, has_only_fermions
-from ..geometry.site_type import FERMION, SiteType
 from .hdf5 import restore_attributes, restore_json, store_attributes, store_json
-from .reading import as_integer
+from .reading import as_integer, as_names
+from .sites import site_to_dict, sites_from_dicts
 
 if TYPE_CHECKING:
     import h5py
@@ -32,7 +32,7 @@ def restore_chain(group: "h5py.Group") -> Chain:
 
 def chain_to_dict(chain: Chain) -> dict[str, Any]:
     """The fields of a chain, as JSON values. One of fermions alone needs no `site_types`."""
-    fields = asdict(chain) | {"site_types": list(map(_type_to_dict, chain.site_types))}
+    fields = asdict(chain) | {"site_types": list(map(site_to_dict, chain.site_types))}
     if has_only_fermions(chain):
         del fields["site_types"]
     return json.loads(json.dumps(fields, default=lambda number: number.item()))
@@ -40,6 +40,7 @@ def chain_to_dict(chain: Chain) -> dict[str, Any]:
 
 def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
     """The inverse of `chain_to_dict`. Raises `ValueError` or `KeyError` unless the fields make a chain."""
+    orbitals = as_names(fields["orbitals"], "orbitals")
     chain = Chain(
         Ly=as_integer(fields["Ly"], "Ly", minimum=1),
         rings=as_integer(fields["rings"], "rings", minimum=1),
@@ -47,13 +48,13 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
         basis=fields["basis"],
         twist=_as_real(fields["twist"], "twist"),
         order=tuple(as_integer(label, "order") for label in fields["order"]),
-        orbitals=_as_names(fields["orbitals"], "orbitals"),
-        charges=_as_names(fields["charges"], "charges"),
+        orbitals=orbitals,
+        charges=as_names(fields["charges"], "charges"),
         moduli=tuple(as_integer(modulus, "moduli", minimum=0) for modulus in fields["moduli"]),
         orbital_charges=tuple(
             tuple(as_integer(value, "orbital_charges") for value in row) for row in fields["orbital_charges"]
         ),
-        site_types=tuple(map(_type_from_dict, fields.get("site_types", ()))),
+        site_types=sites_from_dicts(fields.get("site_types", ()), orbitals),
     )
     count = len(chain.charges)
     momentum_modulus = dict(zip(chain.charges, chain.moduli, strict=False)).get("K", 1)
@@ -63,9 +64,8 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
         "order must hold each of 0 … Ly-1 once": len(chain.order) == chain.Ly
         and sorted(chain.order) == list(range(chain.Ly)),
         "orbitals must not be empty": bool(chain.orbitals),
-        "site_types must have one column of quanta for each orbital": (
-            sum(len(each.quanta[0]) for each in chain.site_types) == len(chain.orbitals)
-        ),
+        'spins and exclusions need the basis "real"': chain.basis != "mixed"
+        or not any(each.kinds[1:] or each.kinds[0].is_spin for each in chain.site_types),
         "moduli must have one value for each charge": len(chain.moduli) == count,
         "the modulus of K must divide Ly": momentum_modulus > 0 and chain.Ly % momentum_modulus == 0,
         "orbital_charges must have one row for each orbital and one column for each charge": (
@@ -78,31 +78,7 @@ def chain_from_dict(fields: Mapping[str, Any]) -> Chain:
     return chain
 
 
-def _type_to_dict(site: SiteType) -> dict[str, Any] | None:
-    """None for a fermion. "1" and "Z" follow from the rest."""
-    if site == FERMION:
-        return None
-    operators = list(zip(site.names, site.matrices, strict=True))[2:]
-    return {"name": site.name, "quanta": site.quanta, "parities": site.parities, "operators": operators}
-
-
-def _type_from_dict(fields: Mapping[str, Any] | None) -> SiteType:
-    if fields is None:
-        return FERMION
-    [name] = _as_names([fields["name"]], "the name of a site type")
-    _as_names([label for label, _ in fields["operators"]], "the operators of a site type")
-    quanta = [[as_integer(count, "quanta") for count in row] for row in fields["quanta"]]
-    return SiteType.of(name, quanta, fields["parities"], dict(fields["operators"]))
-
-
 def _as_real(value: Any, name: str) -> float:
     if type(value) not in (int, float) or not isfinite(value):
         raise ValueError(f"{name} holds {value!r:.40}, not a finite number")
     return float(value)
-
-
-def _as_names(values: Any, name: str) -> tuple[str, ...]:
-    is_text = isinstance(values, list) and all(isinstance(value, str) for value in values)
-    if not is_text or len(set(values)) < len(values):
-        raise ValueError(f"{name} must be a list of different names")
-    return tuple(values)

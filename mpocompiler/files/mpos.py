@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from ..geometry.chain import Chain
+from ..geometry.chain import Chain, members
 from ..mpo import MPO, Entries
 from .atomic import PathLike
 from .chains import chain_from_dict, chain_to_dict, restore_chain, store_chain
@@ -29,10 +29,11 @@ KIND = "MPO"
 VERSION = 4
 CONVENTIONS = (
     "Indices start at 0. Each entry is W[site][left, right, bra, ket] = real + i imag; other elements are 0. "
-    "A site's states are (empty, occupied), or else those that chain/site_types lists for its orbital. "
+    "A site's states are (empty, occupied), or else those that chain/site_types lists for it. "
     "On every bond state 0 is R and the last state is F, and H is the "
     "sum of all paths from R to F. Jordan-Wigner strings lie to the left and are already in W. Bond i is "
     "left of site i, and its states carry the charge created to their left; modulus 0 marks a U(1) charge. "
+    "Sz is doubled. "
     "In the mixed basis a site's label is k, with c(x,y) = Ly^(-1/2) sum_k exp(2 pi i k y / Ly) c(x,k). "
     "The twist is already in W: each c(x,y+d) has gained exp(i twist d / Ly)."
 )
@@ -114,11 +115,11 @@ def _tables(mpo: MPO) -> Tables:
 
 def _site_table(chain: Chain) -> dict[str, np.ndarray]:
     """What follows from the chain, spelled out for readers in other languages."""
-    rings, labels, orbitals, charges = zip(*chain.sites, strict=True)
+    rings, labels, _, charges = zip(*chain.sites, strict=True)
     columns = {
         "ring": rings,
         "label": labels,
-        "orbital": [chain.orbitals.index(name) for name in orbitals],
+        "orbital": [own.start for own in members(chain)] * (chain.rings * chain.Ly),
         "charge": charges,
     }
     return {name: np.array(column, np.int64) for name, column in columns.items()}

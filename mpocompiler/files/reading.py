@@ -46,3 +46,11 @@ def as_integer(value: Any, name: str, *, minimum: int | None = None) -> int:
     if minimum is not None and value < minimum:
         raise ValueError(f"{name} is {value}, but must be at least {minimum}")
     return int(value)
+
+
+def as_names(values: Any, name: str) -> tuple[str, ...]:
+    """A list of different texts read from a file. Raises `ValueError` if not."""
+    is_text = isinstance(values, list) and all(isinstance(value, str) for value in values)
+    if not is_text or len(set(values)) < len(values):
+        raise ValueError(f"{name} must be a list of different names")
+    return tuple(values)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import ScalarFormatter
 
 from ..errors import ModelError
-from ..geometry.chain import find_orbital
+from ..geometry.chain import find_orbital, kinds_by_orbital
 from .style import (
     BESIDE,
     COLOURS,
@@ -89,27 +89,40 @@ def spectrum(
 
 
 def density(state: "State | Result", *, orbital: str | None = None, ax: Axes | None = None) -> Axes:
-    """⟨n(x, y)⟩ on the finite cylinder or the cell, for one `orbital` or summed over all."""
+    """⟨n(x, y)⟩ on the finite cylinder or the cell, for one `orbital` or summed over all particles.
+
+    For a spin, or where there are only spins, it is ⟨Sz(x, y)⟩.
+    """
     state = state_of(state)
-    chosen, suffix = _orbitals(state, orbital)
+    chosen, suffix, is_spin = _orbitals(state, orbital)
     values = state.density()[..., chosen].sum(axis=-1)
-    return _map(axes_for(ax), values, 0, "$y$", rf"density $\langle n(x, y) \rangle${suffix}")
+    label = r"spin $\langle S^z(x, y) \rangle$" if is_spin else r"density $\langle n(x, y) \rangle$"
+    return _map(axes_for(ax), values, 0, "$y$", label + suffix, is_signed=is_spin)
 
 
 def momenta(state: "State | Result", *, orbital: str | None = None, ax: Axes | None = None) -> Axes:
-    """⟨n(x, k)⟩ for one `orbital` or summed over all, with k from about -Ly/2 to Ly/2."""
+    """⟨n(x, k)⟩ for one `orbital` or summed over all particles, with k from about -Ly/2 to Ly/2."""
     state = state_of(state)
-    chosen, suffix = _orbitals(state, orbital)
+    chosen, suffix, is_spin = _orbitals(state, orbital)
+    if is_spin:
+        name = state.chain.orbitals[chosen[0]]
+        raise ModelError(f"{name} is a spin, which occupies no momenta. Plot its structure factor.")
     first = _first_momentum(state.chain.Ly)
     values = np.roll(state.momentum_occupations()[..., chosen].sum(axis=-1), -first, axis=1)
     label = rf"occupation $\langle n(x, k) \rangle${suffix}"
     return _map(axes_for(ax), values, first, "momentum $k$", label)
 
 
-def _map(ax: Axes, values: np.ndarray, first: int, around: str, quantity: str) -> Axes:
-    """Colour `values[x, j]` at (x, first + j). A chain has only one j, and gets a curve."""
+def _map(
+    ax: Axes, values: np.ndarray, first: int, around: str, quantity: str, is_signed: bool = False
+) -> Axes:
+    """Colour `values[x, j]` at (x, first + j). A chain has only one j, and gets a curve.
+
+    If the values have a sign, the scale is centred on 0.
+    """
     rings, Ly = values.shape
-    middle, half = (values.max() + values.min()) / 2, max(np.ptp(values), _LEAST_CONTRAST) / 2
+    ends = np.array([-1, 1]) * abs(values).max() if is_signed else values
+    middle, half = (ends.max() + ends.min()) / 2, max(np.ptp(ends), _LEAST_CONTRAST) / 2
     ax.set(xlabel="ring $x$", xlim=(-0.5, rings - 0.5))
     ax.xaxis.set_major_locator(whole_numbers())
     if Ly == 1:
@@ -117,8 +130,9 @@ def _map(ax: Axes, values: np.ndarray, first: int, around: str, quantity: str) -
         ax.set(ylabel=quantity, ylim=(middle - 1.1 * half, middle + 1.1 * half))
         return ax
     corners = np.arange(rings + 1) - 0.5, np.arange(Ly + 1) + first - 0.5
+    colours = "coolwarm" if is_signed else None
     mesh = ax.pcolormesh(
-        *corners, values.T, vmin=middle - half, vmax=middle + half, edgecolors="white", lw=0.5
+        *corners, values.T, cmap=colours, vmin=middle - half, vmax=middle + half, edgecolors="white", lw=0.5
     )
     ax.set_ylabel(around)
     ax.yaxis.set_major_locator(whole_numbers())
@@ -126,12 +140,15 @@ def _map(ax: Axes, values: np.ndarray, first: int, around: str, quantity: str) -
     return ax
 
 
-def _orbitals(state: "State", orbital: str | None) -> tuple[list[int], str]:
-    """The indices of the orbitals to add up, and the end of a label that says which."""
-    names, name = state.chain.orbitals, getattr(orbital, "name", orbital)
-    if name is None:
-        return list(range(len(names))), ", all orbitals" if names[1:] else ""
-    return [find_orbital(state.chain, name)], f", orbital {plain(name)}"
+def _orbitals(state: "State", orbital: str | None) -> tuple[list[int], str, bool]:
+    """The indices of the orbitals to add up, the end of a label that says which, and if they are spins."""
+    is_spin = [kind.is_spin for kind in kinds_by_orbital(state.chain).values()]
+    if (name := getattr(orbital, "name", orbital)) is not None:
+        index = find_orbital(state.chain, name)
+        return [index], f", orbital {plain(name)}", is_spin[index]
+    chosen = [index for index, each in enumerate(is_spin) if each == all(is_spin)]
+    suffix = ", all orbitals" if len(chosen) == len(is_spin) else ", all particles"
+    return chosen, suffix * (len(is_spin) > 1), all(is_spin)
 
 
 def _first_momentum(modulus: int) -> int:

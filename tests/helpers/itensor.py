@@ -75,18 +75,22 @@ def read_qn(parent, name):
 
 
 def read_index(parent, name):
-    group = open_group(parent, name, "Index", ["id", "dim", "dir", "plev", "tags", "space"], ["space_type"])
-    assert attribute(group, "space_type") == "QNBlocks"
+    has_qns = {"QNBlocks": True, "Int": False}[attribute(parent[name], "space_type")]
+    members = ["id", "dim", "dir", "plev", "tags", *["space"] * has_qns]
+    group = open_group(parent, name, "Index", members, ["space_type"])
     stored = open_group(group, "tags", "TagSet", ["tags"])["tags"]
     tags = text(stored[()], stored).split(",")
     assert len(tags) <= 4
     assert max(map(len, tags)) <= 16
+    id = integers(group, "id", dtype=np.uint64)
+    if not has_qns:
+        assert integers(group, "dir") == 0
+        return Index(id, frozenset(tags), integers(group, "plev"), 0, (integers(group, "dim"),), ({},))
     names = numbered(group["space"], "QN[{}]")
     space = open_group(group, "space", "QNBlocks", ["length", "dims", *names])
     dims, direction = integers(space, "dims", 1), integers(group, "dir")
     assert (len(dims), sum(dims), abs(direction)) == (len(names), integers(group, "dim"), 1)
     qns = tuple(read_qn(space, each) for each in names)
-    id = integers(group, "id", dtype=np.uint64)
     return Index(id, frozenset(tags), integers(group, "plev"), direction, tuple(dims), qns)
 
 
@@ -102,7 +106,7 @@ def add(signed_qns):
 
 
 def read_itensor(parent, name):
-    """A block-sparse tensor, all of whose blocks must have zero flux."""
+    """A dense tensor, or a block-sparse one, all of whose blocks must have zero flux."""
     group = open_group(parent, name, "ITensor", ["inds", "storage"])
     names = numbered(group["inds"], "index_{}")
     index_set = open_group(group, "inds", "IndexSet", ["length", *names])
@@ -110,6 +114,11 @@ def read_itensor(parent, name):
 
     data = group["storage/data"]
     element = {"float64": "Float64", "complex128": "ComplexF64"}[data.dtype.name]
+    if not any(index.dir for index in inds):
+        open_group(group, "storage", f"Dense{{{element}}}", ["data"])
+        assert data.ndim == 1
+        return ITensor(inds, data[()].reshape([index.dims[0] for index in inds[::-1]]).T, [[1] * len(inds)])
+    assert all(index.dir for index in inds)
     storage = open_group(group, "storage", f"BlockSparse{{{element}}}", ["ndims", "offsets", "data"])
     assert (integers(storage, "ndims"), data.ndim, dict(data.attrs)) == (len(inds), 1, {})
     if element == "ComplexF64":

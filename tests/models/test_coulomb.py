@@ -1,9 +1,13 @@
 """The screened Coulomb interaction, against sums over Cartesian positions."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.sparse import diags_array
 from scipy.special import k0
+from tiers import slow
 
 import mpocompiler as mc
 from mpocompiler import models, x, y
@@ -43,16 +47,34 @@ def test_each_pair_counts_once_at_its_distance(name, off, screening, potential):
     assert abs(matrix - np.diag(np.einsum("si,ij,sj->s", n, pairs, n) / 2)).max() < 1e-12
 
 
-@pytest.mark.parametrize("name", models.MODELS)
+@pytest.mark.parametrize("name", [name for name in models.MODELS if "heisenberg" not in name])
 def test_the_hops_of_every_model_join_neighbours_at_a_distance_of_one(name):
     H = models.MODELS[name]()
-    vectors, positions = np.array(H.vectors, float), H.positions or {"c": (0, 0)}
+    vectors, positions = np.array(H.vectors, float), H.positions or {H.orbitals[0]: (0, 0)}
     lengths = set()
     for term in H.terms:
         if term.coefficient.has(sp.Symbol("t", real=True)):
             ends = [np.array(positions[each.orbital][:2], float) + each[1:3] for each in term.operators]
             lengths.add(round(np.linalg.norm((ends[0] - ends[1]) @ vectors), 12))
     assert lengths == {1}
+
+
+@pytest.mark.parametrize(
+    ("H", "off", "charges"),
+    [
+        (models.bose_hubbard(2), "tU", [0, 1, 2]),
+        slow(models.square_tj(), "tJ", [0, 1, 1]),
+        slow(models.kondo(), "tJ", [0, 0, 1, 1, 1, 1, 2, 2]),
+    ],
+)
+def test_all_particles_repel_and_spins_do_not(H, off, charges):
+    params = dict.fromkeys(off, 0) | {"Vc": 0.7, "xi": 1.5}
+    mpo = models.screened_coulomb(H).compile(mc.Cylinder(2, rings=2, finite=True), params)
+    places = np.array([0, 1j, 1, 1 + 1j])
+    r = abs(np.subtract.outer(places, places)[..., None] + 2j * np.arange(-30, 31))
+    pairs = 0.7 * np.where(r > 0, np.exp(-r / 1.5) / r.clip(1), 0).sum(axis=-1)
+    n = np.array(list(product(charges, repeat=4)))
+    assert abs(mpo.to_matrix() - diags_array(np.einsum("si,ij,sj->s", n, pairs, n) / 2)).max() < 1e-12
 
 
 def test_mistakes():
@@ -64,6 +86,7 @@ def test_mistakes():
         (bare, {"vectors": square, "positions": {a: (0, 0)}}, "each orbital once"),
         (models.hofstadter(), {"screening": "gate"}, "yukawa, dual_gate"),
         (models.screened_coulomb(models.hofstadter()), {}, "Vc already"),
+        (models.square_heisenberg(), {}, "only spins"),
     ]:
         with pytest.raises(mc.ModelError, match=message):
             models.screened_coulomb(H, **options)
@@ -71,6 +94,7 @@ def test_mistakes():
 
 def test_orbitals_in_one_place_need_an_interaction_of_their_own(caplog):
     models.screened_coulomb(models.square_hubbard())
+    models.screened_coulomb(models.square_tj())
     assert not caplog.text
     H = mc.from_hoppings({(0, 0): np.diag([1, -1])}, orbitals=["s", "p"], vectors=[(1, 0), (0, 1)])
     models.screened_coulomb(H, positions={"s": (0, 0), "p": (0.5, 0)})

@@ -54,8 +54,15 @@ FREE = {
 }
 
 
+#: These have a test file of their own.
+OTHER_SITES = {"square_tj", "kondo", "bose_hubbard", "heisenberg_chain"}
+OTHER_SITES |= {f"{lattice}_heisenberg" for lattice in ("square", "triangular", "kagome")}
+
+
 def test_registry_lists_every_model_with_a_description_and_full_defaults():
-    assert set(MODELS) == {*FREE, "p_ip"} == set(models.__all__) - {"MODELS", "screened_coulomb"}
+    assert (
+        set(MODELS) == {*FREE, "p_ip", *OTHER_SITES} == set(models.__all__) - {"MODELS", "screened_coulomb"}
+    )
     for name, model in MODELS.items():
         H = model()
         assert getattr(models, name) is model

@@ -11,7 +11,7 @@ from typer import Option
 from ...errors import ModelError
 from .. import options, parsing
 from ..outputs import check_output
-from ..terminal import describe, note, say, say_json, say_table
+from ..terminal import describe, note, relay_warnings, say, say_json, say_table
 
 if TYPE_CHECKING:
     from ...machine import Machine
@@ -26,6 +26,8 @@ def compile(
     finite: options.Finite = False,
     twist: options.Twist = None,
     order: options.Order = None,
+    edges: options.Edges = None,
+    rolled: options.Rolled = None,
     basis: options.Basis = None,
     conserve: options.Conserve = None,
     tol: Annotated[
@@ -53,12 +55,13 @@ def compile(
         raise ModelError("--itensor needs a finite cylinder. Add --finite and --rings.")
     if charges is not None and not itensor:
         raise ModelError("--charges chooses the charges of an export. Add --itensor FILE, or leave it out.")
-    H, params = load_model(model), parsing.parameters(settings)
-    cylinder = parsing.cylinder(Ly, rings, finite, twist, order)
+    H, params = load_model(model, rolled), parsing.parameters(settings)
+    cylinder = parsing.cylinder(Ly, rings, finite, twist, order, edges)
     stages, started = [], time.perf_counter()
-    for name, machine in H.stages(cylinder, params, **parsing.given(basis=basis, tol=tol)):
-        stages.append({"stage": name, **_size(machine), "seconds": time.perf_counter() - started})
-        started = time.perf_counter()
+    with relay_warnings():
+        for name, machine in H.stages(cylinder, params, **parsing.given(basis=basis, tol=tol)):
+            stages.append({"stage": name, **_size(machine), "seconds": time.perf_counter() - started})
+            started = time.perf_counter()
     mpo, equation = finish(machine, conserve, tol), None
     if mpo.bond_dims != machine.bond_dims:
         stages.append({"stage": "compressed", **_size(mpo), "seconds": time.perf_counter() - started})
@@ -78,7 +81,8 @@ def compile(
         if equation:
             say(f"{equation}\n")
         say_table(("stage", "max D", "mean D", "entries", "per state", "non-zero", "time"), map(_row, stages))
-        say(f"\nThe MPO is {mpo.dtype} and conserves {charges_text(mpo.chain)}.")
+        conserved = charges_text(mpo.chain) if mpo.charges else "no charge"
+        say(f"\nThe MPO is {mpo.dtype} and conserves {conserved}.")
         if mpo.error:
             say(f"It changes no energy per site by more than {mpo.error:.2g}.")
     if output:

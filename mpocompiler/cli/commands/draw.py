@@ -9,7 +9,7 @@ from typer import Option
 from ...errors import ModelError
 from .. import options, parsing
 from ..outputs import check_output
-from ..terminal import note
+from ..terminal import note, relay_warnings
 
 
 class Stage(StrEnum):
@@ -29,6 +29,8 @@ def draw(
     finite: options.Finite = False,
     twist: options.Twist = None,
     order: options.Order = None,
+    edges: options.Edges = None,
+    rolled: options.Rolled = None,
     basis: options.Basis = None,
     tol: Annotated[
         str | None, options.option("--tol", "ENERGY", "Error allowed per site, for a fit of infinite sums.")
@@ -63,10 +65,11 @@ def draw(
     from ..loading import load_model
 
     check_output(output, [f".{suffix}" for suffix in (*FORMATS, "html")])
-    H, cylinder = load_model(model), parsing.cylinder(Ly, rings, finite, twist, order)
+    H, cylinder = load_model(model, rolled), parsing.cylinder(Ly, rings, finite, twist, order, edges)
     window = None if sites is None else _window(sites)
     params = parsing.parameters(settings) if bind or settings or stage is Stage.minimal else None
-    machine = H.machine(cylinder, params, **parsing.given(basis=basis, tol=tol))
+    with relay_warnings():
+        machine = H.machine(cylinder, params, **parsing.given(basis=basis, tol=tol))
     for name, step in () if stage is Stage.raw else STAGES.items():
         machine = step(machine)
         if name == stage:

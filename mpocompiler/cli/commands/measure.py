@@ -39,13 +39,16 @@ def measure(
         str | None, option("--variance", "MODEL", "Of this model at the result's parameters, or a saved MPO.")
     ] = None,
     settings: options.Settings = None,
+    edges: options.Edges = None,
+    rolled: options.Rolled = None,
     overlap: Annotated[list[Path] | None, option("--overlap", "FILE", "With the state in this file.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure a saved state. Without options: its entropy and correlation length."""
 
-    if settings and not variance:
-        raise ModelError("--set changes the model of --variance. Add that, or leave out --set.")
+    for flag, value in {"--set": settings, "--edges": edges, "--rolled": rolled}.items():
+        if value and not variance:
+            raise ModelError(f"{flag} changes the model of --variance. Add that, or leave out {flag}.")
     subject = Subject.load(file)
     state, chain = subject.state, subject.state.chain
     # All is read before anything is measured, so that a mistake costs no time.
@@ -53,7 +56,7 @@ def measure(
     along = _angles(qx, "--qx")
     around = _angles(qy, "--qy") if qy else [2 * pi * k / chain.Ly for k in range(chain.Ly)]
     others = {str(path): Subject.load(path).state for path in overlap or ()}
-    mpo = subject.mpo(variance, parsing.parameters(settings)) if variance else None
+    mpo = subject.mpo(variance, parsing.parameters(settings), edges, rolled) if variance else None
 
     found: dict[str, Any] = {"converged": subject.result and subject.result.converged}
     if not (operators or others or mpo):

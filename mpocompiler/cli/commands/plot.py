@@ -22,7 +22,10 @@ app = Typer(
 
 Saved = Annotated[Path, Argument(metavar="FILE", help="A result or checkpoint of `mpoc solve`, or a state.")]
 Title = Annotated[str | None, options.option("--title", "TEXT", "A title above the plot.")]
-Orbital = Annotated[str | None, options.option("--orbital", "NAME", "Only this orbital. Default: their sum.")]
+Orbital = Annotated[
+    str | None,
+    options.option("--orbital", "NAME", "Only this orbital. Default: all particles, or else all spins."),
+]
 
 
 @app.command()
@@ -45,7 +48,9 @@ def spectrum(
     ring: Annotated[
         int | None, options.option("--ring", "N", "Cut left of this ring. Default: 0, or the middle.")
     ] = None,
-    charge: Annotated[str | None, options.option("--charge", "NAME", "Colour by this. Default: N.")] = None,
+    charge: Annotated[
+        str | None, options.option("--charge", "NAME", "Colour by this. Default: N, or else Sz.")
+    ] = None,
     highest: Annotated[
         str | None, options.option("--highest", "LEVEL", "Default: 10 above the lowest level.")
     ] = None,
@@ -122,6 +127,7 @@ def bands(
     settings: options.Settings = None,
     Ly: Annotated[str | None, options.option("--Ly", "N", "Mark the momenta of this cylinder.")] = None,
     twist: options.Twist = None,
+    rolled: options.Rolled = None,
     min_gap: Annotated[
         str | None, options.option("--min-gap", "GAP", "Bands closer than this share a Chern number.")
     ] = None,
@@ -135,7 +141,9 @@ def bands(
 
     with _picture(output, title) as axes:
         cylinder = None if Ly is None and twist is None else parsing.cylinder(Ly, twist=twist)
-        found = Bands(load_model(model), parsing.parameters(settings), **parsing.given(min_gap=min_gap))
+        found = Bands(
+            load_model(model, rolled), parsing.parameters(settings), **parsing.given(min_gap=min_gap)
+        )
         plots.bands(found, cylinder=cylinder, ax=axes)
 
 
@@ -143,7 +151,7 @@ def bands(
 def density(
     file: Saved, orbital: Orbital = None, title: Title = None, output: options.Picture = Path("density.png")
 ) -> None:
-    """The density on each lattice site (x, y)."""
+    """The density, or the Sz of spins, on each lattice site (x, y)."""
     from ... import plots
     from ...solver import State
 
@@ -170,6 +178,7 @@ def structure_factor(
     lattice: Annotated[
         str | None, Option(metavar="MODEL", help="Draw the Cartesian zone of this model's lattice vectors.")
     ] = None,
+    rolled: options.Rolled = None,
     title: Title = None,
     output: options.Picture = Path("structure_factor.png"),
 ) -> None:
@@ -178,8 +187,10 @@ def structure_factor(
     from ..loading import load_model
     from ..measuring import Subject
 
+    if rolled and not lattice:
+        raise ModelError("--rolled changes the model of --lattice. Add that, or leave out --rolled.")
     with _picture(output, title) as axes:
-        subject, vectors = Subject.load(file), load_model(lattice).vectors if lattice else None
+        subject, vectors = Subject.load(file), load_model(lattice, rolled).vectors if lattice else None
         if lattice and not vectors:
             raise ModelError(f"{lattice} has no lattice vectors. Give its Hamiltonian `vectors`.")
         plots.structure_factor(subject.state, subject.operator(operator), vectors=vectors, ax=axes)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ...solver import Pump, Result, Sweep
 
 
-@solving("finite", "twist", "parity")
+@solving("finite", "edges", "twist", "parity")
 def pump(
     model: options.Model,
     asked: Solving,
@@ -40,7 +40,7 @@ def pump(
         check_output(output, (".json",), kind="pump", spare=[checkpoint])
         if checkpoint and checkpoint.is_dir():
             check_output(checkpoint / "step.h5")
-        H, cylinder = load_model(model), asked.cylinder()
+        H, cylinder = load_model(model, asked.rolled), asked.cylinder()
         angles = parsing.series(twists, "--twists")
         problems: list[list[str]] = []
         with live("Starting", quiet=quiet) as show:

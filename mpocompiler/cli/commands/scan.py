@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import count
 from math import prod
@@ -17,9 +17,11 @@ from ..hints import with_flags
 from ..interrupts import ending_cleanly
 from ..outputs import check_output
 from ..solving import Solving, solving
-from ..terminal import live, note, say, say_json, say_table
+from ..terminal import live, note, relay_warnings, say, say_json, say_table
 
 if TYPE_CHECKING:
+    from ...geometry.cylinder import Cylinder
+    from ...hamiltonian import Hamiltonian
     from ...solver import Scan
 
 
@@ -59,13 +61,14 @@ def scan(
         check_output(output, (".csv",))
         if scheduler and workers:
             raise ModelError("--workers counts local processes, and --scheduler uses none. Leave out one.")
-        H = load_model(model)
+        H = load_model(model, asked.rolled)
         axes = {name: parsing.series(text, "--grid") for name, text in parsing.named(grid, "--grid").items()}
         # The grid may stand in for an option that is otherwise required.
         first = {name: str(axes[name][0]) for name in axes.keys() - map(str, H.parameters)}
         required: dict[str, Any] = {name: first[name] for name in first.keys() & {"Ly", "rings", "chi"}}
         asked = replace(asked, **required)
         cylinder = asked.cylinder()
+        _warn_of_edges(H, cylinder, asked, axes)
         total, numbers = prod(map(len, axes.values())), count(1)
         with _cluster(scheduler) as executor, live(f"Solving {total} points", quiet=quiet) as show:
 
@@ -94,6 +97,17 @@ def scan(
     if table.failed:
         raise Exit(1)
     asked.exit_unless(not table.unconverged)
+
+
+def _warn_of_edges(
+    H: "Hamiltonian", cylinder: "Cylinder", asked: Solving, axes: dict[str, list[Any]]
+) -> None:
+    """Workers compile out of sight, so try the ends here, where each parameter is largest."""
+    from ...passes.ends import terms_on
+
+    largest = {name: max(axes[name], key=abs) for name in axes.keys() & map(str, H.parameters)}
+    with relay_warnings(), suppress(ModelError):  # The scan reports those itself.
+        terms_on(cylinder, H.expr, H.parameter_values(parsing.parameters(asked.settings) | largest))
 
 
 @contextmanager

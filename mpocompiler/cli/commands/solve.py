@@ -15,7 +15,7 @@ from ..interrupts import ending_cleanly
 from ..outputs import check_output
 from ..parsing import given
 from ..solving import Solving, solving
-from ..terminal import describe, live, note, say, say_json, say_table
+from ..terminal import describe, live, note, relay_warnings, say, say_json, say_table
 
 if TYPE_CHECKING:
     from ...mpo import MPO
@@ -78,8 +78,13 @@ def mpo_of(model: str, asked: Solving) -> "MPO":
     from ..loading import is_saved_mpo, load_model
 
     if not is_saved_mpo(model):
-        return load_model(model).compile(asked.cylinder(), **asked.model("tol"))
-    fixed = {name: getattr(asked, name) for name in ("rings", "twist", "order", "basis", "conserve")}
+        H = load_model(model, asked.rolled)
+        with relay_warnings():
+            return H.compile(asked.cylinder(), **asked.model("tol"))
+    fixed = {
+        name: getattr(asked, name)
+        for name in ("rings", "twist", "order", "edges", "rolled", "basis", "conserve")
+    }
     _refuse(model, Ly=asked.Ly, set=asked.settings, **fixed)
     mpo = MPO.load(model)
     _refuse(model, finite=asked.finite and not mpo.chain.finite)
@@ -151,7 +156,7 @@ def _report(result: "Result", stderr: bool) -> None:
             else "none",
         ),
         ("energy", f"{result.energy:.10f} {'in all' if finite else 'per cell of'} {rings}"),
-        ("charges", assignments(state.charges)),
+        ("charges", assignments(state.charges) or "none"),
         ("entropy", f"{state.entropy(cut):.6f} left of ring {cut}"),
         ("chi", f"{min(max(state.bond_dims), last.chi)}, discarding a weight of {last.truncation:.1e}"),
         ("sweeps", f"{len(result.history)} in this sector, taking {result.history.seconds.sum():.1f} s"),

@@ -6,18 +6,21 @@
                     │
                   site (in)
 
-What flows in flows out, so a link carries minus the charge that was created to its left.
+What flows in flows out, so a link carries minus the charge that was created to its left. Without
+charges every index is one block.
 """
 
 import hashlib
 import secrets
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.chain import state_charges, type_at
+from ...geometry.chain import Chain, state_charges, type_at
 from ...mpo import MPO
+from ..site_kinds import doublet_states, ladder_of
 from .charges import Charge
 
 IN, OUT = -1, 1
@@ -51,7 +54,7 @@ def tensors(mpo: MPO, charges: Sequence[Charge]) -> Iterator[Tensor]:
     last = len(mpo.sites) - 1
     links = {bond: _link(bond, _values(-mpo.bond_charges[bond], charges)) for bond in range(1, last + 1)}
     for number, (entries, table) in enumerate(zip(mpo.entries, state_charges(mpo.chain), strict=True)):
-        site = _site(number + 1, type_at(mpo.chain, number).name, table, charges)
+        site = _site(number + 1, *_site_type(mpo.chain, number), table, charges)
         legs, kept = [], np.ones(len(entries.value), bool)
         if number > 0:
             legs.append((links[number]._replace(direction=IN), entries.left))
@@ -90,12 +93,24 @@ def _link(bond: int, values: np.ndarray) -> Index:
     return Index(secrets.randbits(64), f"Link,l={bond}", distinct, sizes, block, offset)
 
 
-def _site(number: int, kind: str, table: np.ndarray, charges: Sequence[Charge]) -> Index:
+def _site_type(chain: Chain, index: int) -> tuple[str, list[int]]:
+    """ITensor's tag for a site, and which of our states each of its own is."""
+    site = type_at(chain, index)
+    rising = list(range(site.dimension))
+    if states := doublet_states(chain, index):
+        return "tJ", states
+    if (kind := ladder_of(site)) is None:
+        return "Generic", rising
+    return (f"S={Fraction(kind.top, 2)}", rising[::-1]) if kind.is_spin else (kind.name, rising)
+
+
+def _site(number: int, tag: str, states: list[int], table: np.ndarray, charges: Sequence[Charge]) -> Index:
     """A block for each state. Equal sites share an id, so two exports can act on one state."""
-    values, ones = _values(table, charges), np.ones(len(table), int)
+    values, ones, places = _values(table[states], charges), np.ones(len(table), int), np.argsort(states)
     description = repr((number, [(name, modulus) for name, modulus, _ in charges], values.tolist()))
     id = int.from_bytes(hashlib.blake2b(description.encode(), digest_size=8).digest())
-    return Index(id, f"{kind},Site,n={number}", values, ones, np.arange(len(table)), 0 * ones)
+    blocks = (values, ones, places, 0 * ones) if charges else (values[:1], ones.sum()[None], 0 * ones, places)
+    return Index(id, f"{tag},Site,n={number}", *blocks)
 
 
 def _values(table: np.ndarray, charges: Sequence[Charge]) -> np.ndarray:

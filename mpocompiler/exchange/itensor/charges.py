@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ModelError
-from ...geometry.chain import Chain, parity_charge
+from ...geometry.chain import Chain, kinds_by_orbital
+from ...language.kinds import FERMIONS
 from ...phrases import did_you_mean
 
 MAX_CHARGES = 4
@@ -36,7 +37,9 @@ def choose(chain: Chain, names: Sequence[str] | None) -> list[Charge]:
 
 
 def _columns(chain: Chain, names: Sequence[str]) -> list[int]:
-    choices = f"Choose from {', '.join(chain.charges)}."
+    choices = (
+        f"Choose from {', '.join(chain.charges)}." if chain.charges else "It has none, so leave them out."
+    )
     if not isinstance(names, list | tuple):
         raise ModelError(f"charges={names!r} is not a list of names. {choices}")
     for name in names:
@@ -48,10 +51,10 @@ def _columns(chain: Chain, names: Sequence[str]) -> list[int]:
 
 
 def _independent(chain: Chain, columns: list[int]) -> list[int]:
-    """Drop each particle number that is a combination of earlier ones, as N_down is of N and N_up."""
+    """Drop each particle number that is a combination of earlier ones. ITensor's own come first."""
     by_orbital = np.array(chain.orbital_charges)
     numbers: list[int] = []
-    for column in columns:
+    for column in sorted(columns, key=lambda column: _own(chain, column) is None):
         if not chain.moduli[column] and np.linalg.matrix_rank(by_orbital[:, [*numbers, column]]) > len(
             numbers
         ):
@@ -59,9 +62,21 @@ def _independent(chain: Chain, columns: list[int]) -> list[int]:
     return [column for column in columns if column in numbers or chain.moduli[column]]
 
 
+def _own(chain: Chain, column: int) -> Charge | None:
+    """The charge as ITensor's own sites have it, if they do. A negative modulus marks a count of fermions."""
+    kinds, modulus = kinds_by_orbital(chain).values(), chain.moduli[column]
+    weights = [row[column] for row in chain.orbital_charges]
+    if chain.charges[column] == "Sz":
+        return Charge("Sz", modulus or 1, column)
+    if chain.charges[column] == "K":
+        return None
+    if weights == [kind == FERMIONS for kind in kinds] and modulus in (0, 2):
+        return Charge("NfParity", -2, column) if modulus else Charge("Nf", -1, column)
+    if weights == [kind != FERMIONS and not kind.is_spin for kind in kinds] and not modulus:
+        return Charge("Number", 1, column)
+    return None
+
+
 def _translate(chain: Chain, column: int) -> Charge:
     name, modulus = chain.charges[column], chain.moduli[column] or 1
-    # As on ITensor's own "Fermion" sites, whose negative modulus marks the charge that counts fermions.
-    if name == parity_charge(chain):
-        return Charge("NfParity" if chain.moduli[column] else "Nf", -modulus, column)
-    return Charge(name if _FITS.fullmatch(name) else f"Q{column}", modulus, column)
+    return _own(chain, column) or Charge(name if _FITS.fullmatch(name) else f"Q{column}", modulus, column)

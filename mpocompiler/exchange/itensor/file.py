@@ -32,7 +32,7 @@ def to_itensor(mpo: MPO, path: PathLike, name: str, charge_names: Sequence[str] 
         for number, tensor in enumerate(tensors(mpo, charges), 1):
             itensor = _group(group, f"MPO[{number}]", "ITensor")
             _index_set(itensor, tensor.indices, charges)
-            _block_sparse(itensor, tensor, mpo.dtype)
+            (_block_sparse if charges else _dense)(itensor, tensor, mpo.dtype)
 
 
 def _index_set(parent: h5py.Group, indices: Sequence[Index], charges: Sequence[Charge]) -> None:
@@ -42,10 +42,13 @@ def _index_set(parent: h5py.Group, indices: Sequence[Index], charges: Sequence[C
 
 
 def _index(parent: h5py.Group, name: str, index: Index, charges: Sequence[Charge]) -> None:
-    group = _group(parent, name, "Index", dim=index.sizes.sum(), dir=index.direction, plev=index.prime_level)
-    group.attrs["space_type"] = _text("QNBlocks")
+    direction = index.direction if charges else 0
+    group = _group(parent, name, "Index", dim=index.sizes.sum(), dir=direction, plev=index.prime_level)
+    group.attrs["space_type"] = _text("QNBlocks" if charges else "Int")
     group["id"] = np.uint64(index.id)
     _group(group, "tags", "TagSet")["tags"] = _text(index.tags)
+    if not charges:
+        return
     space = _group(group, "space", "QNBlocks", length=len(index.sizes), dims=index.sizes)
     for number, values in enumerate(index.values.tolist(), 1):
         _qn(space, f"QN[{number}]", values, charges)
@@ -70,6 +73,13 @@ def _block_sparse(parent: h5py.Group, tensor: Tensor, dtype: np.dtype) -> None:
     _group(parent, "storage", kind, ndims=len(tensor.indices), offsets=offsets)["data"] = np.array(
         data, dtype
     )
+
+
+def _dense(parent: h5py.Group, tensor: Tensor, dtype: np.dtype) -> None:
+    """A tensor without charges has one block, or none if it is zero."""
+    zeros = np.zeros([index.sizes.sum() for index in tensor.indices], dtype)
+    data = sum(tensor.blocks.values(), zeros).ravel(order="F")
+    _group(parent, "storage", f"Dense{{{_ELEMENT_TYPES[dtype.kind]}}}")["data"] = data
 
 
 def _group(parent: h5py.Group, name: str, kind: str, **integers: object) -> h5py.Group:
