@@ -13,7 +13,7 @@ FLAGS = {
     r"`scratch`": "--scratch",
     r"`K`": "--K",
     r"`Sz`": "--Sz",
-    r"edges=['\"]": "--edges",
+    r"edges=": "--edges",
     r"`parity`": "--parity",
     r"basis=|`basis`": "--basis",
     r"conserve=|`conserve`": "--conserve",

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import ModelError
-from ..geometry.chain import kinds_by_orbital
 from .outputs import kind_of
 from .terminal import relay_warnings
 
@@ -39,6 +38,7 @@ class Subject(NamedTuple):
 
     def operator(self, text: str) -> Any:
         """The expression that `text` spells, or a tuple of them, at the parameters of the result."""
+        from ..geometry.chain import kinds_by_orbital
         from ..language.reading import parse_operator
         from ..solver.states.observables import bound
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import ScalarFormatter
 
 from ..errors import ModelError
-from ..geometry.chain import find_orbital, kinds_by_orbital
+from ..geometry.chain import find_orbital, kinds_by_orbital, unit_of
 from .style import (
     BESIDE,
     COLOURS,
@@ -38,18 +38,15 @@ def spectrum(
     """The entanglement levels -ln λ² against K, in one colour for each value of `charge`.
 
     The cut is left of `ring`: by default 0, or the middle of a finite cylinder. `charge` is by default N, or
-    else the parity. Levels are shown up to `highest`, by default 10 above the lowest. Charges are relative to
-    the lowest level, which K is centred on unless `leftmost` gives the K at the left edge. Where K is not
-    conserved, `charge` takes its place.
+    else Sz or the parity. Levels are shown up to `highest`, by default 10 above the lowest. Charges are
+    relative to the lowest level, which K is centred on unless `leftmost` gives the K at the left edge. Where
+    K is not conserved, `charge` takes its place.
     """
     from ..language.values import parse_integer, parse_real
 
     state = state_of(state)
     chain = state.chain
-    names = [name for name in chain.charges if name != "K"]
-    charge = ("parity" if "N" not in names else "N") if charge is None else charge
-    if charge not in names:
-        raise ModelError(f"The levels cannot be coloured by {charge!r}. Choose from {', '.join(names)}.")
+    charge = _colouring(chain.charges, charge)
     levels = state.entanglement_spectrum(chain.middle if ring is None else ring)
     lowest = levels["level"][0]
     top = lowest + 10 if highest is None else float(parse_real(highest, "highest"))
@@ -59,13 +56,16 @@ def spectrum(
     modulus = chain.K_modulus
     first = _first_momentum(modulus) if leftmost is None else parse_integer(leftmost, "leftmost")
 
-    ax, values, name = axes_for(ax), np.unique(shown[charge]), plain(charge)
+    held = shown[charge] if charge else np.zeros(len(shown), int)
+    ax, values, name = axes_for(ax), np.unique(held), plain(charge)
     # The levels of each charge get a lane of their own within a momentum, so that none hides another.
     lane = 0.8 / len(values) if modulus > 1 else 0
+    step = unit_of(charge) if (values % 1).any() else 1
     for turn, value in enumerate(values):
-        own = shown[shown[charge] == value]
-        look = 2 * abs(value) - (value > 0)  # In the order 0, +1, -1, +2, …, the same in every plot.
-        place = (own["K"] - first) % modulus + first if modulus > 1 else own[charge]
+        own = shown[held == value]
+        # In the order 0, +1, -1, +2, …, the same in every plot.
+        look = 2 * round(abs(value) / step) - int(value > 0)
+        place = (own["K"] - first) % modulus + first if modulus > 1 else np.full(len(own), value)
         ax.plot(
             place + lane * (turn - (len(values) - 1) / 2),
             own["level"],
@@ -78,14 +78,29 @@ def spectrum(
             label=signed(value),
         )
     columns = np.arange(first, first + modulus) if modulus > 1 else values
-    for column in columns[columns % 2 == 1]:
-        ax.axvspan(column - 0.5, column + 0.5, color="0.95", lw=0, zorder=0)
-    ax.set(xlim=(columns[0] - 0.5, columns[-1] + 0.5), ylabel=r"entanglement level $-\ln\lambda^2$")
-    ax.set_xlabel(r"momentum $\Delta K$" if modulus > 1 else f"Δ{name}")
+    width = 1 if modulus > 1 else step
+    for column in columns[columns / width % 2 == 1]:
+        ax.axvspan(column - width / 2, column + width / 2, color="0.95", lw=0, zorder=0)
+    ax.set_xlim(columns[0] - width / 2, columns[-1] + width / 2)
+    ax.set_ylabel(r"entanglement level $-\ln\lambda^2$")
+    ax.set_xlabel(r"momentum $\Delta K$" if modulus > 1 else f"Δ{name}" if charge else "no conserved charge")
     ax.xaxis.set_major_locator(whole_numbers(16))
-    if modulus > 1:
+    if modulus > 1 and charge:
         ax.legend(title=f"Δ{name}", handletextpad=0.1, ncols=1 + len(values) // 14, **BESIDE)
     return ax
+
+
+def _colouring(charges: tuple[str, ...], wanted: str | None) -> str:
+    """The charge that tells the levels apart. It is empty if there is none but K."""
+    names = [name for name in charges if name != "K"]
+    if wanted is None:
+        return next((name for name in ("N", "Sz", "parity", *names) if name in names), "")
+    if wanted not in names:
+        remedy = (
+            f"Choose from {', '.join(names)}." if names else "Leave it out, since there is no such charge."
+        )
+        raise ModelError(f"The levels cannot be coloured by {wanted!r}. {remedy}")
+    return wanted
 
 
 def density(state: "State | Result", *, orbital: str | None = None, ax: Axes | None = None) -> Axes:

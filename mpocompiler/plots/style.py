@@ -62,9 +62,9 @@ def whole_numbers(most: int = 10) -> MaxNLocator:
     return MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
 
 
-def signed(number: int) -> str:
+def signed(number: float) -> str:
     """Text such as "+1", "0" or "−2"."""
-    return f"{number:+d}".replace("-", "−") if number else "0"
+    return f"{number:+g}".replace("-", "−") if number else "0"
 
 
 def plain(text: str) -> str:

@@ -14,10 +14,13 @@ from tiers import release
 import mpocompiler as mc
 from mpocompiler import models, solver
 from mpocompiler.cli.terminal import say_json
+from mpocompiler.geometry.site_type import FERMION
 
 LADDER = "square_tv --Ly 2 --rings 3 --finite --filling 1/2 --chi 8"
 #: A gapped chain whose cell must be doubled.
 CHAIN = "square_tv --Ly 1 --set V=8 --filling 1/2 --chi 8"
+#: The other models are in test_cli_sites.py.
+FERMIONS = [name for name, model in models.MODELS.items() if set(model()._site_types) == {FERMION}]
 
 
 @pytest.fixture(autouse=True)
@@ -32,8 +35,8 @@ def lowest_energy(H, cylinder, particles, params=None):
     return np.linalg.eigvalsh(matrix[np.ix_(kept, kept)])[0]
 
 
-@pytest.mark.parametrize("name", models.MODELS)
-def test_every_bundled_model_compiles_and_solves(name):
+@pytest.mark.parametrize("name", FERMIONS)
+def test_every_model_of_fermions_compiles_and_solves(name):
     H = models.MODELS[name]()
     rings = {1: 3, 2: 2, 3: 1}[len(H.orbitals)]
     particles = None if name == "p_ip" else rings * len(H.orbitals)
@@ -46,8 +49,8 @@ def test_every_bundled_model_compiles_and_solves(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", models.MODELS)
-def test_every_bundled_model_solves_on_an_infinite_cylinder(name):
+@pytest.mark.parametrize("name", FERMIONS)
+def test_every_model_of_fermions_solves_on_an_infinite_cylinder(name):
     filling = {"p_ip": "", "hofstadter": "1/3", "hofstadter_hubbard": "1/3", "kagome": "1/3"}.get(name, "1/2")
     line = f"solve {name} --Ly 2 {filling and '--filling'} {filling} --max-sweeps 30 --chi"
     product, entangled = (mpoc_json(f"{line} {chi}") for chi in (1, 24))

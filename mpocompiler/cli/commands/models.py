@@ -42,18 +42,17 @@ def models(
         say_table((), [row for row in rows.items() if row[1]])
     else:
         say_table(
-            ("model", "defaults", "description"),
+            ("model", "after a colon", "defaults", "description"),
             [
-                (_usage(entry), assignments(entry["parameters"]), entry["description"].partition("\n")[0])
+                (
+                    entry["name"],
+                    assignments(entry["arguments"], ","),
+                    assignments(entry["parameters"]),
+                    entry["description"].partition("\n")[0],
+                )
                 for entry in entries
             ],
         )
-
-
-def _usage(entry: dict[str, Any]) -> str:
-    """Text such as "kondo[:length=1/2]"."""
-    arguments = assignments(entry["arguments"], ",")
-    return f"{entry['name']}[:{arguments}]" if arguments else entry["name"]
 
 
 def _entry(name: str, rolled: str | None) -> dict[str, Any]:

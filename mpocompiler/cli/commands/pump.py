@@ -77,9 +77,13 @@ def pump(
 
 
 def _report(pumped: "Pump", problems: list[list[str]], stderr: bool) -> None:
+    from ...geometry.chain import kinds_by_orbital
+
+    is_spin = pumped.last and all(each.is_spin for each in kinds_by_orbital(pumped.last.state.chain).values())
+    moved = "Sz" if is_spin else "charge"
     columns = {
         "twist/π": [f"{twist / pi:.4f}" for twist in pumped.twists],
-        "charge": [f"{charge:+.6f}" for charge in pumped.charge],
+        moved: [f"{charge:+.6f}" for charge in pumped.charge],
         "energy per site": [f"{energy:.10f}" for energy in pumped.energy_per_site],
         "entropy": [f"{entropy:.6f}" for entropy in pumped.entropy],
         "fidelity": [f"{fidelity:.4f}" for fidelity in pumped.fidelity],
@@ -87,7 +91,7 @@ def _report(pumped: "Pump", problems: list[list[str]], stderr: bool) -> None:
         "converged": ["yes" if holds else "NO" for holds in pumped.converged],
     }
     say_table(list(columns), zip(*columns.values(), strict=True), stderr=stderr)
-    say(f"\nThe charge pumped into the left half is {pumped.charge[-1]:+.4f}.", stderr=stderr)
+    say(f"\nThe {moved} pumped into the left half is {pumped.charge[-1]:+.4f}.", stderr=stderr)
     for remark in pumped.last.notes if pumped.last else ():
         say(remark, stderr=stderr)
     doubts = [
