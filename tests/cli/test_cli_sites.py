@@ -139,7 +139,7 @@ def test_models_show_their_sites():
         ("models kondoo:length=1", "Did you mean 'kondo'"),
         ("models --rolled 2,-1", "Name it"),
         ("models kagome --rolled 2", "Write M,N"),
-        ("models kagome --rolled 2,4", "coprime"),
+        ("models kagome --rolled 2,4", "Use (1, 2)"),
         ("compile square_tj --Ly 2 --basis mixed", "On the command line: --basis"),
         (f"solve {DIMER} --edges open", "Use 'bonds' or 'monomials'"),
         (f"solve {DIMER} --Sz 1/2", "Sz"),
