@@ -34,9 +34,9 @@ class Bands:
     """The Bloch bands of the terms c†c of `H` after normal ordering, on the infinite plane.
 
     Constants, interactions and `exclude` are left out, so these are the levels of one fermion or boson.
-    A state of momentum k has the wave function exp(i k·r) u(r), as
-    in the compiler's Fourier transform, with k in radians per lattice site along the axes x and y. Bands are
-    numbered from 0 upwards in energy. Widths and gaps are refined between the points of the grid.
+    A state of momentum k has the wave function exp(i k·r) u(r), as in the compiler's Fourier transform, with
+    k in radians per lattice site along the axes x and y. Bands are numbered from 0 upwards in energy. Widths
+    and gaps are refined between the points of the grid.
 
     `resolution` is the number of grid points along each axis, by default 48 or 12 for each cell that the
     longest hop spans. Bands whose direct gap is below `min_gap` form one group; by default that is 1e-7

@@ -61,6 +61,11 @@ class Subject(NamedTuple):
                 )
             return MPO.load(model)
         H, chain = load_model(model, rolled), self.state.chain
+        if H.orbitals == chain.orbitals and H._site_types != chain.site_types:
+            raise ModelError(
+                f"{model} differs from the state in the length of a spin, in n_max or in `exclude`. Give the "
+                "model as it was solved, as in bose_hubbard:n_max=2."
+            )
         known = {name: self.params[name] for name in map(str, H.parameters) if name in self.params}
         rings = chain.rings if chain.finite else None
         cylinder = Cylinder(

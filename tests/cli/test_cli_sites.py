@@ -67,6 +67,7 @@ def test_bosons_start_from_any_occupation():
     assert mpoc_json(line)["energy"] == pytest.approx(4)
     found = mpoc_json('measure bosons.h5 --expect "b.n(0,0) + b(1,0).dag*b(1,0)"')["expect"]
     assert [each["real"] for each in found.values()] == pytest.approx([3])
+    assert "in n_max" in refusal("measure bosons.h5 --variance bose_hubbard:n_max=2")
 
 
 @pytest.mark.slow
