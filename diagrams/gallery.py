@@ -5,11 +5,11 @@ from pathlib import Path
 
 import sympy as sp
 
-from mpocompiler import Cylinder, Diagram, Fermion, Hamiltonian, Sum, x, y
+from mpocompiler import Cylinder, Diagram, Fermion, Hamiltonian, LocalSpin, Sum, x, y
 
 
 def gallery() -> dict[str, Diagram]:
-    """This project's version of each machine figure in the paper, a raw and a minimal one, and a loop."""
+    """This project's version of each machine figure in the paper, and a few of our own."""
     t, V = sp.symbols("t V", real=True)
     c = Fermion("c")
     along = c(x, y).dag * c(x + 1, y)
@@ -25,6 +25,8 @@ def gallery() -> dict[str, Diagram]:
     between_rings = Hamiltonian(V * c.n(x, y) * c.n(x + 1, y)).machine(Cylinder(Ly=2, rings=2, finite=True))
     d, xi = sp.Symbol("d", integer=True), sp.Symbol("xi", real=True)
     tail = Hamiltonian(Sum(V * sp.exp(-d / xi) * c.n(x, y) * c.n(x + d, y), (d, 1, sp.oo)))
+    J, S = sp.Symbol("J", real=True), LocalSpin("S", "1/2")
+    heisenberg = Hamiltonian(J * S.dot((x, y), (x + 1, y))).machine(Cylinder(Ly=1)).trim()
     return {
         "ab_plus_ba": chain.draw(
             sites=range(2),
@@ -49,6 +51,7 @@ def gallery() -> dict[str, Diagram]:
         "exponential_loop": tail.machine(Cylinder(Ly=4))
         .trim()
         .draw(coarse=True, title="V exp(−d/ξ) n n, for every distance d along the cylinder"),
+        "heisenberg_chain": heisenberg.draw(highlight="S+0 S-1", matrix=0, title="The Heisenberg chain"),
     }
 
 

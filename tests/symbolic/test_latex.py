@@ -59,8 +59,9 @@ def test_sympy_prints_a_matrix_with_the_same_names():
 
 def formulas(H, Ly=3):
     cylinder = mc.Cylinder(Ly)
-    yield from (H._repr_latex_(), H.expr._repr_latex_(), H.fourier(cylinder)._repr_latex_())
-    yield H.machine(cylinder).trim().matrix(0)._repr_latex_()
+    yield from (H._repr_latex_(), H.expr._repr_latex_(), H.machine(cylinder).trim().matrix(0)._repr_latex_())
+    if not (H.exclude or any(isinstance(each, mc.LocalSpin) for each in H.operators.values())):
+        yield H.fourier(cylinder)._repr_latex_()
 
 
 def model_named(name):
@@ -70,14 +71,24 @@ def model_named(name):
     return mc.Hamiltonian(hop + hop.dag + function(g) ** 2 * f.n(x, y) * f.n(x + 1, y))
 
 
+def sharing_a_site(name):
+    f, g = mc.Fermion(name), mc.Fermion("g")
+    hop = f(x, y).dag * g(x + 1, y)
+    return mc.Hamiltonian(hop + hop.dag + f.n(x, y), exclude=[(f, g)])
+
+
 @pytest.mark.slow
 def test_pdflatex_takes_all_of_it(tmp_path):
     names = [*WRITTEN, *OTHERS, *AWKWARD_NAMES]
     rng, characters = random.Random(0), sorted(set("".join(names) + "\u0303\u0302%#&~^_"))
     symbols = [sp.Symbol("".join(rng.choices(characters, k=rng.randint(1, 5)))) for _ in range(1000)]
+    b = mc.Boson("b")
+    ends = (b.n(x, y) - 1) * (b.n(x + 1, y) - 1)
     body = [
         *(each for name in names for each in formulas(model_named(name), Ly=1)),
         *(each for model in MODELS.values() for each in formulas(model())),
+        *(each for name in AWKWARD_NAMES for each in formulas(sharing_a_site(name), Ly=1)),
+        mc.Hamiltonian(ends).fourier(mc.Cylinder(2, rings=3, finite=True, edges="bonds"))._repr_latex_(),
         *(f"${latex(symbol**2)}$" for symbol in symbols),
     ]
     preamble = r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}"

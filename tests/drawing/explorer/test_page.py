@@ -19,7 +19,7 @@ import mpocompiler as mc
 from mpocompiler import x, y
 from mpocompiler.drawing.explorer import page
 from mpocompiler.drawing.weights import WeightWriter
-from mpocompiler.models import hofstadter
+from mpocompiler.models import hofstadter, kondo
 
 TWO_RINGS = mc.Cylinder(3, rings=2, finite=True)
 
@@ -94,6 +94,12 @@ def test_random_models_spell_their_fock_matrix(seed):
     expected = model.matrix(model.cylinder.rings, "mixed").toarray()
     for stage in stages_of(model.H.machine(model.cylinder)).values():
         assert abs(add_up(stage, read_in_full) - expected).max() < 1e-12
+
+
+def test_spins_have_their_own_operators_and_halves_as_charges():
+    for stage in stages_of(kondo().machine(mc.Cylinder(1), {})).values():
+        assert {dict(look["charges"]).get("Sz") for look in stage["looks"]} == {None, -1, -0.5, 0, 0.5, 1}
+        assert {"S⁺", "Sᶻ", "σ⁻"} < {entry["label"].split()[-1] for entry in stage["entries"]}
 
 
 @pytest.mark.slow
