@@ -44,7 +44,7 @@ class Alphabet(NamedTuple):
 def spelt(site: SiteType, matrices: np.ndarray) -> dict[Letter, np.ndarray]:
     """For each letter that occurs in a stack of matrices, its coefficient in each of them."""
     quanta, (bras, kets) = np.array(site.quanta), np.nonzero(matrices.any(axis=0))
-    found = {}
+    found: dict[Letter, np.ndarray] = {}
     for change in sorted(set(map(tuple, (quanta[bras] - quanta[kets]).tolist()))):
         alphabet = _alphabet(site, change)
         elements = matrices[:, alphabet.bras, alphabet.kets]

@@ -148,9 +148,9 @@ def _edges(mpo: MPO, site: int) -> list[tuple[int, int, Letter, complex]]:
     matrices = np.zeros((len(ends), kind.dimension, kind.dimension), value.dtype)
     matrices[pair.ravel(), bra, ket] = value * np.where(is_strung, kind.string[ket], 1)
     return sorted(
-        (*pair, letter, weight)
+        (a, b, letter, weight)
         for letter, weights in spelt(kind, matrices).items()
-        for pair, weight in zip(ends[weights != 0].tolist(), weights[weights != 0].tolist(), strict=True)
+        for (a, b), weight in zip(ends[weights != 0].tolist(), weights[weights != 0].tolist(), strict=True)
     )
 
 

@@ -7,6 +7,8 @@ from itertools import product
 import fock
 import sympy as sp
 
+from mpocompiler import LocalSpin, x
+
 OPERATOR = re.compile(r"(?<![\w*])(n_)?([abc]|up|down)(†?)\(([^,]+),([^ ]+)\)")
 
 
@@ -67,6 +69,11 @@ class MomentumSpace:
                 operators = [(each.orbital, ring + each.dx, each.dy, each.dagger) for each in term.operators]
                 total += complex(term.coefficient.subs(x, ring)) * self.space.product(operators)
         return total
+
+
+def has_momenta(H):
+    """Whether H has a mixed basis."""
+    return not (H.exclude or any(isinstance(each, LocalSpin) for each in H.operators.values()))
 
 
 def assert_same(actual, expected):

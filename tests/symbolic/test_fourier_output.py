@@ -6,7 +6,7 @@ import fock
 import numpy as np
 import pytest
 import sympy as sp
-from momentum_space import MomentumSpace, assert_same
+from momentum_space import MomentumSpace, assert_same, has_momenta
 from random_models import random_model
 from tiers import tiered
 
@@ -73,7 +73,7 @@ def test_hofstadter_reads_as_in_the_paper():
     assert mixed._repr_latex_() == f"$${mixed.latex()}$$"
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if has_momenta(model())])
 def test_the_equation_does_not_grow_with_the_ring(name):
     narrow, wide = (str(MODELS[name]().fourier(mc.Cylinder(Ly))).splitlines()[:-1] for Ly in (7, 400))
     assert narrow == wide

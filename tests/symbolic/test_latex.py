@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 import sympy as sp
+from momentum_space import has_momenta
 from pictures import AWKWARD_NAMES, program
 
 import mpocompiler as mc
@@ -60,7 +61,7 @@ def test_sympy_prints_a_matrix_with_the_same_names():
 def formulas(H, Ly=3):
     cylinder = mc.Cylinder(Ly)
     yield from (H._repr_latex_(), H.expr._repr_latex_(), H.machine(cylinder).trim().matrix(0)._repr_latex_())
-    if not (H.exclude or any(isinstance(each, mc.LocalSpin) for each in H.operators.values())):
+    if has_momenta(H):
         yield H.fourier(cylinder)._repr_latex_()
 
 
