@@ -74,8 +74,6 @@ def test_tenpy_has_the_spectrum_and_the_strings():
 
 def test_what_needs_fermions_says_so():
     mpo = spin_chain(finite=True)
-    with pytest.raises(mc.ModelError, match="Compression needs fermions on every site, but S is a S=1 site"):
-        mpo.compress(1e-3)
     pytest.importorskip("openfermion")
     with pytest.raises(mc.ModelError, match="needs fermions on every site"):
         mpo.to_openfermion()

@@ -81,8 +81,21 @@ def _hankels(table: Table, offsets: Samples, is_real: bool) -> list[Hankel]:
     )
     needed = 32 * side**2 * (table.rings or table.width) * len(table.sectors) * len(table.families)
     require_memory(needed // (4 if table.rings else 1), "The fit of the infinite sums", "Use a larger `tol`.")
-    blocks = table.blocks(table.couplings(distances))
-    return [Hankel(each.real if is_real else each, distances, offsets, table.rings) for _, _, each in blocks]
+    known: list[tuple[int, np.ndarray, Hankel]] = []
+    for _, labels, block in table.blocks(table.couplings(distances)):
+        # Twins, such as S⁺S⁻ and Sz Sz, share one decomposition. Two would amplify the rounding differently.
+        twin = next(
+            (each for label, other, each in known if label == labels[0] and _same(block, other)), None
+        )
+        own = twin or Hankel(block.real if is_real else block, distances, offsets, table.rings)
+        known.append((labels[0], block, own))
+    return [hankel for _, _, hankel in known]
+
+
+def _same(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two blocks differ only by rounding, at each distance."""
+    sizes = abs(one).max(axis=(2, 3), keepdims=True)
+    return one.shape == other.shape and bool((abs(one - other) <= ROUNDING / 10 * sizes).all())
 
 
 def _thresholds(values: np.ndarray, tol: float) -> Iterator[float]:

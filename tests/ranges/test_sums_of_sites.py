@@ -9,7 +9,7 @@ from mixtures import fitting_cylinder
 from tiers import slow, tiered
 
 import mpocompiler as mc
-from mpocompiler import x, y
+from mpocompiler import solver, x, y
 
 up, down = mc.Fermion("up"), mc.Fermion("down")
 
@@ -81,12 +81,21 @@ def test_a_fitted_exchange_commutes_with_the_total_spin(first, second, exclude):
     """S⁺S⁻ has half the coefficient of Sz Sz. These tolerances step through a whole factor between wires."""
     H = mc.Hamiltonian(mc.Sum(first.dot((x, y), (x + d, y), second) / d**2, (d, 1, sp.oo)), exclude=exclude)
     rings = 4
-    total = mc.Hamiltonian(first.x(x, y) + (first is not second) * second.x(x, y), **like(H))
+    Sx = first.x(x, y) + (first is not second) * second.x(x, y)
+    total = mc.Hamiltonian(Sx, orbitals=H.orbitals, exclude=exclude)
     turn = total.compile(mc.Cylinder(1, rings=rings, finite=True)).to_matrix()
     for tol in 0.1 / 1.7 ** np.arange(6):
         matrix = cut_out(H.compile(mc.Cylinder(1), tol=tol), rings).to_matrix()
         assert abs(matrix).max() > 0.1 and abs(matrix @ turn - turn @ matrix).max() < 1e-13
 
 
-def like(H):
-    return {"orbitals": H.operators.values(), "exclude": H.exclude}
+@pytest.mark.slow
+def test_the_haldane_shastry_chain_is_solved_in_multiplets():
+    S = mc.LocalSpin("S", "1/2")
+    H = mc.Hamiltonian(mc.Sum(S.dot((x, y), (x + d, y)) / d**2, (d, 1, sp.oo)))
+    mpo = H.compile(mc.Cylinder(1, rings=2), tol=1e-4)
+    result = solver.idmrg(mpo, chi=24, spin=0, max_sweeps=8, threads=1)
+    assert result.energy_per_site == pytest.approx(-(np.pi**2) / 24, abs=3e-4)
+    # The three components have the same wires to the last bit, which a small `tol` needs.
+    Sz, wires = mpo.bond_charges[0][1:-1, 0], mpo.tensor(0)[1:-1, 1:-1, 0, 0]
+    assert np.array_equal(wires[np.ix_(Sz == 0, Sz == 0)], wires[np.ix_(Sz == 2, Sz == 2)])
