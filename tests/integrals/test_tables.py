@@ -102,6 +102,16 @@ def test_the_solver_finds_the_fermi_sea_of_a_table():
     assert result.energy_per_site == pytest.approx(-1.1 * np.sqrt(3) / np.pi, abs=1e-4)
 
 
+def test_a_cutoff_keeps_the_symmetry_of_spin():
+    modes, values = smooth_table(1, 3)
+    spinful = np.concatenate([modes + np.outer([a, b, b, a], [0, 0, 1]) for a, b in np.ndindex(2, 2)])
+    H, cylinder = mc.from_integrals(None, (spinful, np.tile(values, 4)), Ly=1), mc.Cylinder(1, rings=5, finite=True)
+    exact, cut = (H.compile(cylinder, cutoff=cutoff).to_matrix() for cutoff in (0, 0.02))
+    flip = np.array([[(0, 0, 0), (0, 0, 1)]]), [1]
+    raising = fock_matrix([flip], Ly=1, rings=5, tops=[1, 1], is_fermion=[True, True])
+    assert abs(cut @ raising - raising @ cut).max() < 1e-12 < 1e-4 < abs(cut - exact).max()
+
+
 def schmidt_values(modes, values, Ly):
     """Of the coefficients between two rings, with each term put in the order of the chain by hand."""
     blocks = defaultdict(lambda: defaultdict(complex))
