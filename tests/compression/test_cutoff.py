@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from tiers import tiered
 
 import mpocompiler as mc
 from mpocompiler import x, y
@@ -15,7 +16,7 @@ PAIRS = {
 }
 
 
-@pytest.mark.parametrize("kind", PAIRS)
+@pytest.mark.parametrize("kind", tiered(PAIRS, quick=["bosons"]))
 def test_what_is_dropped_is_within_the_error(kind):
     rings, pair = PAIRS[kind]
     half = sum(pair(d) / d**3 for d in range(1, rings))

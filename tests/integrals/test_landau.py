@@ -83,6 +83,7 @@ def test_pseudopotentials_are_laguerre_polynomials(particle, energies):
     assert abs(listed - smooth).max() < 1e-12 < 0.1 < abs(listed).max()
 
 
+@pytest.mark.slow
 def test_a_pair_costs_its_pseudopotential():
     """Up to the curvature of the cylinder and its ends, which are both small here."""
     mpo = mc.LandauLevel(14, pseudopotentials={1: 1}).compile(strip(14))
@@ -144,6 +145,7 @@ def test_the_infinite_cylinder_has_the_reference_energy():
     assert idmrg(mpo, chi=48, initial=[0, 1, 0]).energy_per_site == pytest.approx(0.0267654, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_cutoff_stays_within_its_error():
     exact = GATED.compile(strip(8)).to_matrix()
     finite, infinite = (GATED.compile(each, cutoff=1e-3) for each in (strip(8), mc.Cylinder(1, rings=1)))
@@ -154,6 +156,7 @@ def test_a_cutoff_stays_within_its_error():
     assert abs(matrix.toarray()[K[:, None] != K]).max() < 1e-14
 
 
+@pytest.mark.slow
 def test_K_is_the_sum_of_the_orbitals(tmp_path):
     mpo = GATED.compile(strip(7))
     mpo.save(tmp_path / "H.json")

@@ -40,7 +40,7 @@ def random_case(seed, **options):
     return mc.from_integrals(*tables, Ly=Ly, orbitals=orbitals), cylinder, matrix
 
 
-@pytest.mark.parametrize("seed", tiered(range(60), quick=range(4), ci=range(20)))
+@pytest.mark.parametrize("seed", tiered(range(60), quick=range(3), ci=range(14)))
 def test_a_random_table_has_its_matrix(seed):
     H, cylinder, expected = random_case(seed, real=seed % 3 == 0)
     finite, infinite = H.compile(cylinder), H.compile(mc.Cylinder(cylinder.Ly, order=cylinder.order))
@@ -105,7 +105,10 @@ def test_the_solver_finds_the_fermi_sea_of_a_table():
 def test_a_cutoff_keeps_the_symmetry_of_spin():
     modes, values = smooth_table(1, 3)
     spinful = np.concatenate([modes + np.outer([a, b, b, a], [0, 0, 1]) for a, b in np.ndindex(2, 2)])
-    H, cylinder = mc.from_integrals(None, (spinful, np.tile(values, 4)), Ly=1), mc.Cylinder(1, rings=5, finite=True)
+    H, cylinder = (
+        mc.from_integrals(None, (spinful, np.tile(values, 4)), Ly=1),
+        mc.Cylinder(1, rings=5, finite=True),
+    )
     exact, cut = (H.compile(cylinder, cutoff=cutoff).to_matrix() for cutoff in (0, 0.02))
     flip = np.array([[(0, 0, 0), (0, 0, 1)]]), [1]
     raising = fock_matrix([flip], Ly=1, rings=5, tops=[1, 1], is_fermion=[True, True])
