@@ -132,7 +132,7 @@ class MPO:
         return compress(self, parse_tolerance(tol))
 
     def to_matrix(self) -> "sparse.csr_array":
-        """The matrix of a finite cylinder in the occupation basis, with site 0 as the most significant bit.
+        """The matrix of a finite cylinder in the occupation basis, with site 0 as the most significant digit.
 
         A matrix that cannot fit in memory is refused before it is built.
         """
@@ -158,9 +158,9 @@ class MPO:
         return to_quimb(self)
 
     def to_tenpy(self) -> Any:
-        """A TeNPy `MPOModel`, finite or infinite, that conserves all of `charges` under the same names.
+        """A TeNPy `MPOModel`, finite or infinite, that conserves all of `charges`, with Sz as "2*Sz".
 
-        Its lattice has one ring as the unit cell, and its MPS sites are `FermionSite`s in chain order.
+        Its lattice has one ring as the unit cell, and its MPS sites are TeNPy's own, in chain order.
         """
         from .exchange.tenpy import to_tenpy
 

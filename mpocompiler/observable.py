@@ -9,9 +9,10 @@ from math import lcm
 import sympy as sp
 
 from .errors import ModelError
-from .geometry.chain import Chain, find_orbital, kinds_by_orbital
+from .geometry.chain import Chain, find_orbital, kinds_by_orbital, types_by_orbital
 from .geometry.edges import within
 from .geometry.period import check_ring_closes, find_period
+from .geometry.site_type import site_of
 from .language.algebra import as_expression
 from .language.kinds import Kind
 from .language.limits import check_size, check_term
@@ -147,6 +148,8 @@ def _check(term: Term, chain: Chain) -> None:
 def require_orbital(chain: Chain, name: str, kind: Kind) -> None:
     """Raise ModelError unless `chain` has an orbital of this name and kind. A boson may have any n_max."""
     find_orbital(chain, name)
+    if len((site := types_by_orbital(chain)[name]).kinds) == 1 and site != site_of(site.kinds[0]):
+        raise ModelError(f"The site of {name} is none that the language knows. Compile H from its formula.")
     if (own := kinds_by_orbital(chain)[name]) != kind and not own.name == kind.name == "Boson":
         raise ModelError(
             f"The operator is written with {orbital_of(name, kind)!r}, but the model has "

@@ -36,13 +36,20 @@ def run_tenpy(
 
     chain = lattice.Chain(Ly * rings, SpinHalfSite("Sz"), bc="open", bc_MPS="finite")
     couplings = CouplingModel(chain)
-    for (*pair, J), (a, b, share) in product(bonds(Ly, rings, J2), [("Sz", "Sz", 1), ("Sp", "Sm", 0.5), ("Sm", "Sp", 0.5)]):
+    for (*pair, J), (a, b, share) in product(
+        bonds(Ly, rings, J2), [("Sz", "Sz", 1), ("Sp", "Sm", 0.5), ("Sm", "Sp", 0.5)]
+    ):
         couplings.add_coupling_term(J * share, *sorted(pair), a, b)
     model = MPOModel(chain, couplings.calc_H_MPO())
     model.H_MPO.sort_legcharges()
     neel = [("up", "down")[(x + y) % 2] for x, y in product(range(rings), range(Ly))]
     state = MPS.from_product_state(chain.mps_sites(), neel, unit_cell_width=Ly * rings)
-    options = {"combine": True, "mixer": True, "lanczos_params": {"N_min": 2, "N_max": steps}, "diag_method": "lanczos"}
+    options = {
+        "combine": True,
+        "mixer": True,
+        "lanczos_params": {"N_min": 2, "N_max": steps},
+        "diag_method": "lanczos",
+    }
     engine, sweeps = TwoSiteDMRGEngine(state, model, options | {"trunc_params": {"svd_min": 1e-10}}), []
     engine.mixer_activate()
     for chi in schedule:

@@ -12,7 +12,7 @@ from ..geometry.period import find_period
 from ..language.notation import monomial_text
 from ..language.parameters import coefficient_at
 from ..language.series import Series
-from ..language.terms import Monomial, Term, merge, x, y
+from ..language.terms import Monomial, Term, exchange_sign, merge, x, y
 from ..memory import require_memory
 from ..ranges.rays import Ray
 from .sums import hops_of, quadratic_part
@@ -110,10 +110,10 @@ def _placed(source: Term | Ray, along: int, around: int) -> Iterator[tuple[Monom
             complex(coefficient_at(source, {"x": sp.Integer(along), "y": sp.Integer(around)})),
         )
         return
-    first, second = source.term.operators
+    (first, second), exchange = source.term.operators, exchange_sign(source.term.operators, [1, 0])
     for dx, dy, amplitude in hops_of(source, along, around):
         moved = second._replace(dx=dx, dy=dy)
-        yield ((first, moved), amplitude) if first.dagger else ((moved, first), -amplitude)
+        yield ((first, moved), amplitude) if first.dagger else ((moved, first), exchange * amplitude)
 
 
 def _check_term(term: Term) -> None:

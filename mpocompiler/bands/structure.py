@@ -16,7 +16,6 @@ from ..language.values import parse_integer, parse_real
 from ..memory import require_memory
 from .bloch import BlochMatrix
 from .chern import chern_number
-from .sums import quadratic_part
 
 #: How many of the grid's local minima are followed down in the search for an extremum.
 _STARTS = 4
@@ -63,8 +62,6 @@ class Bands:
                 f"{spins[0]} is a spin, which has no bands. Give a Hamiltonian of the particles alone."
             )
         sums = substitute_in_sums(H.expr.sums, H.parameter_values(params))
-        if any(ray.term.operators[0].orbital not in H.fermions for ray in quadratic_part(sums).rays):
-            raise ModelError("Bands cannot take an infinite sum of the hops of bosons. Use finite limits.")
         self._bloch = bloch = BlochMatrix(H.bound_terms(params), sums, H.orbitals)
         points = max(48, 12 * bloch.reach) if resolution is None else parse_integer(resolution, "resolution")
         self._min_gap = _TOUCHING * bloch.scale if min_gap is None else float(parse_real(min_gap, "min_gap"))

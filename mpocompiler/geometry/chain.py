@@ -195,8 +195,8 @@ def chosen_basis(basis: object, types: Mapping[str, SiteType]) -> str:
         if len(site.kinds) > 1 or site.kinds[0].is_spin:
             raise ModelError(
                 f"The mixed basis cannot hold {name}, which {described(site)}: that is a constraint on each "
-                "lattice site, and a momentum is spread over all sites of its ring. Leave out `basis`. The "
-                "entanglement spectrum has momenta in the real basis too."
+                "lattice site, and a momentum is spread over all sites of its ring. Use the real basis, "
+                "which is its default. The entanglement spectrum has momenta there too."
             )
     return str(basis)
 

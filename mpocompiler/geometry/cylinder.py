@@ -48,6 +48,11 @@ class Cylinder:
         for name, value in parsed.items():
             object.__setattr__(self, name, value)
 
+    def __repr__(self) -> str:
+        # The saved points of a scan are named after this text.
+        shown = (f"{name}={value!r}" for name, value in vars(self).items() if value or name != "edges")
+        return f"{type(self).__qualname__}({', '.join(shown)})"
+
 
 def _count(value: object, name: str, limit: int) -> int:
     count = parse_integer(value, name)

@@ -89,7 +89,7 @@ class SiteType:
         return np.array(self.matrices[self.names.index(name)])
 
     def __repr__(self) -> str:
-        return f"<{self.name} site>"
+        return f"<{self.name} site{f' of {self.dimension} states' * (self != FERMION)}>"
 
 
 #: One mode of fermions, with the states (empty, occupied). In the paper's notation c is σ+ and c† is σ-.

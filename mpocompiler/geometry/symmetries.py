@@ -53,7 +53,7 @@ def with_symmetries(chain: Chain, monomials: Iterable[Monomial], K_modulus: int,
     is_counted = not fermions.any() or any(np.array_equal(each.weights, fermions) for each in found)
     last = [] if is_counted else [Charge("parity", fermions.astype(int), 2)]
     if not is_plain:
-        renamed = [each._replace(name="parity") if each.modulus == 2 else each for each in total]
+        renamed = [each._replace(name="parity") if each.modulus == 2 and not last else each for each in total]
         others = [_named(chain, kinds, *each) for each in diagonalised(changes // steps.diagonal())]
         found += _further([*found, *last], [*spin, *renamed, *others], steps)
     found += last + [Charge("K", 0 * particles, K_modulus)] * (K_modulus > 1)

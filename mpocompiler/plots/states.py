@@ -40,7 +40,7 @@ def spectrum(
     The cut is left of `ring`: by default 0, or the middle of a finite cylinder. `charge` is by default N, or
     else Sz or the parity. Levels are shown up to `highest`, by default 10 above the lowest. Charges are
     relative to the lowest level, which K is centred on unless `leftmost` gives the K at the left edge. Where
-    K is not conserved, `charge` takes its place.
+    K is neither conserved nor measured, `charge` takes its place.
     """
     from ..language.values import parse_integer, parse_real
 
@@ -53,7 +53,7 @@ def spectrum(
     if top < lowest:
         raise ModelError(f"No level lies below {top:g}. Choose `highest` above the lowest, {lowest:.3g}.")
     shown = levels[levels["level"] <= top]
-    modulus = chain.K_modulus
+    modulus = chain.Ly if "K_error" in levels.dtype.names else chain.K_modulus
     first = _first_momentum(modulus) if leftmost is None else parse_integer(leftmost, "leftmost")
 
     held = shown[charge] if charge else np.zeros(len(shown), int)

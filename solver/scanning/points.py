@@ -16,7 +16,9 @@ from ...errors import ModelError
 from ...geometry.chain import chosen_basis
 from ...geometry.conserving import Conserve, keyword, moduli_in
 from ...geometry.cylinder import Cylinder
+from ...geometry.site_type import FERMION
 from ...hamiltonian import Hamiltonian
+from ...language.algebra import written
 from ...language.parameters import Params, parse_params
 from ...language.terms import Term
 from ...language.values import as_scalar, parse_tolerance
@@ -78,6 +80,10 @@ class Point:
             terms = [(sp.srepr(term.coefficient), *term[1:]) for term in self._terms]
             model = repr([*terms, *(series.limits for series in self.H.expr.sums)])
         options = _spelled(self.request) | {"initial": _content(self.request.initial)}
+        if self.H._site_types != (FERMION,) * len(self.H.orbitals):
+            options["sites"] = self.H._kinds, self.H.exclude
+        if self.cylinder.edges == "bonds":
+            options["brackets"] = sp.srepr(written(self.H.expr))
         if "tol" in self.compiling:
             options["mpo_tol"] = self.compiling["tol"]
         if (conserve := self.compiling.get("conserve")) is not None:

@@ -120,6 +120,7 @@ KONDO, PAIR = S.dot((x, y), (x, y), mc.Spin(up, down)), mc.Boson("m", 1)
         (HOP + hermitian(b(x, y)), "none"),
         (HOP + b.n(x, y) * c.n(x, y), "N, N_b, N_c"),
         (HOP + hermitian(b(x, y) + c(x, y) * c(x + 1, y)), "parity"),
+        (hermitian(b(x, y) * b(x + 1, y) + c(x, y) * c(x + 1, y)), "N mod 2, parity"),
         (ELECTRONS + KONDO, "N, Sz"),
         (ELECTRONS + KONDO + hermitian(up(x, y) * down(x, y)), "Sz, parity"),
         (FLIPS + S.z(x, y) * T.z(x, y), "Sz, Sz_S"),
