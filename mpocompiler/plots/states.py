@@ -53,7 +53,7 @@ def spectrum(
     if top < lowest:
         raise ModelError(f"No level lies below {top:g}. Choose `highest` above the lowest, {lowest:.3g}.")
     shown = levels[levels["level"] <= top]
-    modulus = chain.Ly if "K_error" in levels.dtype.names else chain.K_modulus
+    modulus = chain.Ly if hasattr(levels, "K_error") else chain.K_modulus
     first = _first_momentum(modulus) if leftmost is None else parse_integer(leftmost, "leftmost")
 
     held = shown[charge] if charge else np.zeros(len(shown), int)

@@ -26,13 +26,17 @@ Overlaps = dict[tuple[int, int], np.ndarray]
 def expanded(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], rough: bool) -> SchmidtForm:
     """The highest member of a multiplet in Schmidt form, on `spin.result_chain`."""
     chain, dtype = spin.result_chain, tensors[0].dtype
-    moduli, bonds = np.array(chain.moduli, np.int64), []
+    moduli, bonds, weights = np.array(chain.moduli, np.int64), [], []
     for bond, space in enumerate([*(tensor.left for tensor in tensors), tensors[-1].right]):
         is_end = chain.finite and bond == len(tensors)
         members = [(j, m) for j, own in enumerate(space.spins.tolist()) for m in projections(own)[-is_end:]]
         sectors, heights = np.array(members).T
         pieces = Pieces(spin.charges(space.charges[sectors], heights), space.dims[sectors], moduli)
         bonds.append((pieces, {member: i for i, member in enumerate(members)}))
+        if bond < len(tensors):
+            shared = values[bond] / (space.spins + 1).repeat(space.dims) ** 0.5
+            own = np.split(shared, starts_of(space.dims)[1:])
+            weights.append(np.concatenate(pieces.arranged(np.concatenate([own[j] for j in sectors]))))
     ordinary = []
     sites = zip(tensors, spin.sites, spin.spans, pairwise(bonds), strict=True)
     for tensor, site, span, ((left, rows), (right, columns)) in sites:
@@ -50,10 +54,10 @@ def expanded(spin: TotalSpin, tensors: list[Tensor], values: list[np.ndarray], r
         whole = assembled(left, shifts, right, parts, dtype)
         ordinary += parted(whole, shifts[::2], shifts[:2]) if span.stop - span.start > 1 else [whole]
 
-    (first, index), space = bonds[0], tensors[0].left
-    shared = np.split(values[0] / (space.spins + 1).repeat(space.dims) ** 0.5, starts_of(space.dims)[1:])
-    diagonal = ((i, 0, i, np.diag(shared[j])) for (j, _), i in index.items())
-    centre = assembled(first, no_shift(first.space), first, diagonal, dtype)
+    # A singlet is in that form already, unless a site was parted or has forbidden steps.
+    if not spin.twice and len(ordinary) == len(tensors) and all(max(site.steps) < 2 for site in spin.sites):
+        return ordinary, weights
+    centre = Tensor.diagonal(ordinary[0].left, weights[0], dtype)
     back = [(site, second, first) for site, first, second in reversed(spin.swaps)]
     return canonical_form(swapped(ordinary, back), centre, not chain.finite, rough)
 

@@ -108,10 +108,7 @@ def test_bands_are_those_of_one_particle_or_are_refused():
     )
     b, d = mc.Boson("b"), sp.Symbol("d", integer=True)
     hop = mc.Sum(sp.exp(-d) * b(x, y).dag * b(x + d, y), (d, 1, sp.oo))
-    for H, message in [
-        (models.kondo(), "S is a spin"),
-        (models.square_heisenberg(), "S is a spin"),
-        (mc.Hamiltonian(hop + hop.dag), "infinite sum of the hops of bosons"),
-    ]:
-        with pytest.raises(mc.ModelError, match=message):
+    assert mc.Bands(mc.Hamiltonian(hop + hop.dag), resolution=4).at(0, 0) == pytest.approx([2 / (np.e - 1)])
+    for H in (models.kondo(), models.square_heisenberg()):
+        with pytest.raises(mc.ModelError, match="S is a spin"):
             mc.Bands(H)
