@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 
-def _compile(model: str, params: dict[str, float], Ly: int, basis: str = "mixed", **cylinder: Any) -> Any:
+def _compile(model: str, params: dict[str, float], Ly: int, basis: str | None = None, **cylinder: Any) -> Any:
     import mpocompiler as mc
     from mpocompiler import models
 
@@ -38,3 +38,8 @@ def solve_hubbard(**options: Any) -> dict[str, Any]:
 def solve_triangular(**options: Any) -> dict[str, Any]:
     """The half-filled triangular Hubbard model at U=9 and Ly=4, in a cell of two rings with K=0."""
     return _solve(_compile("triangular_hubbard", {"U": 9}, 4, rings=2), filling="1/2", K=0, **options)
+
+
+def solve_heisenberg(**options: Any) -> dict[str, Any]:
+    """The J1-J2 model at J2=0.5 on 8 rings with Ly=6."""
+    return _solve(_compile("square_heisenberg", {"J2": 0.5}, 6, rings=8, finite=True), **options)

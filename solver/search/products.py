@@ -9,18 +9,18 @@ from functools import cache, cached_property
 import numpy as np
 
 from ...errors import ModelError
-from ...geometry.chain import in_units, kinds_by_orbital, members, reduced
+from ...geometry.chain import in_units, members, reduced
 from ...geometry.conserving import conserving
 from ...mpo import laid_out
 from ...phrases import assignments
 from ..frames.doublets import is_singlet
-from ..mps import MPS, lowered, occupations
-from ..request.filling import occupancy
+from ..mps import lowered, occupations
 from ..request.options import FIRST_CHI
 from ..run.driver import Runs
 from ..states.state import State
 from . import tuning
 from .classical import cheapest
+from .densities import Densities
 from .starts import Start, repeat_of
 
 
@@ -28,57 +28,26 @@ class ProductStarts:
     """Like `Starts`. The `numbers` of each start are the states of its sites.
 
     Its kind is "even"; "classical" if it need not be even; or "halved" if its bonds get half-integer spins.
-    Densities are the quanta of each orbital on a lattice site.
     """
 
     def __init__(self, runs: Runs, cells: list[int], frozen: bool) -> None:
         self.runs, self.task, self.cells, self._frozen = runs, runs.task, cells, frozen
-        task, chain, self._patterns = runs.task, runs.task.shortest.chain, cache(self._new_patterns)
-        self.chain, self._steps = chain, np.array([each.step for each in kinds_by_orbital(chain).values()])
-        self._short = [
-            each for each in cells if each <= max(tuning.LONGEST_SEA, 2 * cells[0]) or not task.open
-        ]
-        #: The charges of the orbitals, but for those with a modulus; and their inverse, in steps.
-        self._weights = np.array(chain.orbital_charges) * np.equal(chain.moduli, 0)
-        self._metric = np.linalg.pinv(self._weights * self._steps[:, None])
+        task, self.chain, self._patterns = runs.task, runs.task.shortest.chain, cache(self._new_patterns)
+        longest = max(tuning.LONGEST_SEA, 2 * cells[0]) if task.open else cells[-1]
+        self._short = [rings for rings in cells if rings <= longest]
         # Any multiplet has a member of the least Sz, though on an infinite cylinder not in a short cell.
         self._is_singlet = not (task.others or task.bias or "Sz" in task.fixed) and is_singlet(task.shortest)
-        self._is_Sz_known = "Sz" in task.fixed or bool(task.spin) or (self._is_singlet and chain.finite)
-
-        # The conditions on the densities are C · densities = v. They leave some numbers open.
-        filled, orbitals = occupancy(chain, task.filling), range(len(chain.orbitals))
-        rows = [np.isin(orbitals, pool) for pool, _ in filled.pools]
-        values = [number / (filled.repeats * chain.rings * chain.Ly) for _, number in filled.pools]
-        if self._is_Sz_known:
-            rows.append(self._weights[:, chain.charges.index("Sz")])
-            values.append(
-                (task.spin.twice if task.spin else task.fixed.get("Sz", 0)) / (task.rings * chain.Ly)
-            )
-        self._C, self._v = np.reshape(rows, (-1, len(orbitals))).astype(float), np.array(values)
-        self._free = (self._weights - np.linalg.pinv(self._C) @ self._C @ self._weights).round(9)
-        self._freedom = int(np.linalg.matrix_rank(self._free, 1e-6)) if self._free.any() else 0
+        least = 0 if self._is_singlet and self.chain.finite else None
+        self.densities = Densities(task, task.spin.twice if task.spin else task.fixed.get("Sz", least))
+        self._even = self.densities.allowed(np.zeros(len(self.chain.orbitals)))
 
     @cached_property
     def first(self) -> list[Start]:
         """All sectors of a small system. Otherwise the nearest, in the cells that fit the guess best."""
         if self.task.is_solvable:
-            starts = self._near(self.cells, self._fitted(0 * self._steps), None)
+            starts = self._near(self.cells, self._even, None)
         else:
-            guess = self._guess
-            nearest = {
-                rings: self._near([rings], guess, 1)
-                for rings in (self.cells if self._freedom else self._short)
-            }
-            ranked = sorted(
-                filter(None, nearest.values()),
-                key=lambda each: self._distance(each[0], guess) // tuning.VISIBLE_MISFIT,
-            )
-            best = [
-                each
-                for each in ranked[: tuning.FITTING_CELLS]
-                if each is ranked[0] or each[0].rings in self._short
-            ]
-            starts = [start for each in sorted(best) for start in (*each, *self._rivals(each))]
+            starts = [start for even in sorted(self._fitting()) for start in (*even, *self._rivals(even))]
         if not starts:
             spin = {"spin": self.task.spin.twice / 2} if self.task.spin else {}
             raise ModelError(
@@ -92,20 +61,17 @@ class ProductStarts:
         """The next densities to those of the best start, which comes first, and a longer cell."""
         if self.task.is_solvable:
             return []
-        best, Ly = left[0], self.chain.Ly
-        apart = np.divide(best.charges, best.rings * Ly) - self._guess @ self._weights
-        around = self._guess + apart @ self._metric * self._steps
-        # Few sites resolve a density only coarsely, so on a narrow cylinder other cells help.
-        cells = [
-            best.rings,
-            *(each for each in self._short if each * Ly <= 2 * tuning.LONGEST_SEA and not self._is_singlet),
-        ]
-        starts = self._near(cells, around, 1 + 2 * self._freedom) if self._freedom else []
-        starts = [start for start in starts if self._distance(start, around)]
-        if (
-            best.rings < (longer := 2 * best.rings if self.task.open else self.cells[-1])
-            and longer in self._short
-        ):
+        best, densities, starts = left[0], self.densities, []
+        around = self._guess + densities.offset(best, self._guess) * densities.steps
+        if densities.freedom:
+            # Few sites resolve a density only coarsely, so on a narrow cylinder other cells help.
+            narrow = [rings for rings in self._short if rings * self.chain.Ly <= 2 * tuning.LONGEST_SEA]
+            near = self._near(
+                [best.rings, *narrow * (not self._is_singlet)], around, 1 + 2 * densities.freedom
+            )
+            starts += [start for start in near if densities.distance(start, around)]
+        longer = 2 * best.rings if self.task.open else self.cells[-1]
+        if longer > best.rings and longer in self._short:
             starts += [repeat_of(best, longer, self.chain)] if steady else self._near([longer], around, 1)
         return starts
 
@@ -119,30 +85,40 @@ class ProductStarts:
         half = np.array([name == "Sz" and start.kind == "halved" for name in self.chain.charges], np.int64)
         return replace(state, tensors=[tensor.shifted(half) for tensor in state.tensors])
 
-    def _fitted(self, densities: np.ndarray) -> np.ndarray:
-        """The nearest densities that meet the conditions."""
-        return densities + np.linalg.pinv(self._C) @ (self._v - self._C @ densities)
-
     @cached_property
     def _guess(self) -> np.ndarray:
         """The densities of a lower level, or of a run in which the free numbers find their own values."""
-        task, even = self.task, self._fitted(0 * self._steps)
-        starts = (each for rings in self.cells[1:2] + self.cells for each in self._near([rings], even, 1))
-        if not self._freedom or task.spin or not (start := next(starts, None)):
-            return even
-        state: MPS = task.others[0] if task.others else self.state(start, 1)
-        if not task.others:
-            free = [
-                name for name, weights in zip(self.chain.charges, self._free.T, strict=True) if weights.any()
-            ]
-            lower = conserving(self.chain, dict.fromkeys([*free, "K"], False))
-            run = self.runs.begin(lowered(state, lower), 0, FIRST_CHI, None, rough=True)
-            # H itself still conserves those numbers, so only noise moves them.
-            for strength in tuning.ANNEALING:
-                run.log.shake = strength
-                run.relax(FIRST_CHI, strength**2, None)
-            state = run.measure(rough=True).state()
-        return self._fitted(occupations(state).mean(axis=(0, 1)) * self._steps)
+        task, densities = self.task, self.densities
+        starts = (
+            each for rings in self.cells[1:2] + self.cells for each in self._near([rings], self._even, 1)
+        )
+        if not densities.freedom or task.spin or not (start := next(starts, None)):
+            return self._even
+        state = task.others[0] if task.others else self._probed(self.state(start, 1))
+        return densities.allowed(occupations(state).mean(axis=(0, 1)) * densities.steps)
+
+    def _probed(self, state: State) -> State:
+        lower = conserving(self.chain, dict.fromkeys([*self.densities.free, "K"], False))
+        run = self.runs.begin(lowered(state, lower), 0, FIRST_CHI, None, rough=True)
+        # H itself still conserves those numbers, so only noise moves them.
+        for strength in tuning.ANNEALING:
+            run.log.shake = strength
+            run.relax(FIRST_CHI, strength**2, None)
+        return run.measure(rough=True).state()
+
+    def _fitting(self) -> list[list[Start]]:
+        """The nearest starts in each of the cells that fit best. A long cell must be the very best."""
+        guess, densities = self._guess, self.densities
+        nearest = (
+            self._near([rings], guess, 1) for rings in (self.cells if densities.freedom else self._short)
+        )
+        ranked = sorted(
+            filter(None, nearest),
+            key=lambda each: densities.distance(each[0], guess) // tuning.VISIBLE_MISFIT,
+        )
+        return ranked[:1] + [
+            each for each in ranked[1 : tuning.FITTING_CELLS] if each[0].rings in self._short
+        ]
 
     def _rivals(self, even: list[Start]) -> list[Start]:
         """Other starts in the cell of these."""
@@ -155,22 +131,16 @@ class ProductStarts:
         best = min(energies, key=energies.__getitem__, default=even[0])
         return [best] * (self._frozen or all(best.numbers != each.numbers for each in even))
 
-    def _distance(self, start: Start, densities: np.ndarray) -> float:
-        """In steps for each lattice site."""
-        apart = np.divide(start.charges, start.rings * self.chain.Ly) - densities @ self._weights
-        return round(float(np.linalg.norm(apart @ self._metric)), 9)
-
-    def _near(self, cells: list[int], densities: np.ndarray, count: int | None) -> list[Start]:
+    def _near(self, cells: list[int], around: np.ndarray, count: int | None) -> list[Start]:
         """The even patterns of the `count` nearest densities and any as near, in the first cell of each."""
-        starts = (start for rings in cells for start in self._patterns(rings, tuple(densities), "even"))
+        starts = (start for rings in cells for start in self._patterns(rings, tuple(around), "even"))
+        distances = {start: self.densities.distance(start, around) for start in starts}
         found: dict[tuple[float, ...], list[Start]] = {}
-        for start in sorted(dict.fromkeys(starts), key=lambda each: self._distance(each, densities)):
-            found.setdefault(
-                tuple((np.divide(start.charges, start.rings) @ self._metric).round(9)), []
-            ).append(start)
-        reach = max((self._distance(each[0], densities) for each in [*found.values()][:count]), default=0)
+        for start in sorted(distances, key=distances.__getitem__):
+            found.setdefault(tuple(self.densities.offset(start, around)), []).append(start)
+        reach = max((distances[each[0]] for each in [*found.values()][:count]), default=0)
         starts = (start for each in found.values() for start in each if start.rings == each[0].rings)
-        return [start for start in starts if self._distance(start, densities) <= reach]
+        return [start for start in starts if distances[start] <= reach]
 
     def _is_allowed(self, start: Start) -> bool:
         task, copies = self.task, max(1, self.task.rings // start.rings)
@@ -182,14 +152,14 @@ class ProductStarts:
             return False
         return not task.difference(replace(self.chain, rings=copies * start.rings), charges)
 
-    def _new_patterns(self, rings: int, densities: tuple[float, ...], kind: str) -> dict[Start, float]:
-        """A start for each allowed total of the charges near `densities`, with its classical energy."""
-        chain, price = replace(self.chain, rings=rings), tuning.EVENNESS * self.runs.shortest.unit
-        means = [np.array(densities)[own] @ self._weights[own] for own in members(chain)]
-        line = np.cumsum(means * (rings * chain.Ly), axis=0)
-        most = None if self.task.is_solvable else tuning.MOST_TOTALS * chain.K_modulus
+    def _new_patterns(self, rings: int, around: tuple[float, ...], kind: str) -> dict[Start, float]:
+        """A start for each allowed total of the charges near these densities, with its classical energy."""
+        mpo, densities = laid_out(self.task.shortest, replace(self.chain, rings=rings)), self.densities
+        means = [np.array(around)[own] @ densities.weights[own] for own in members(self.chain)]
+        price = tuning.EVENNESS * self.runs.shortest.unit * (kind == "even")
+        most = None if self.task.is_solvable else tuning.MOST_TOTALS * self.chain.K_modulus
         found = cheapest(
-            laid_out(self.task.shortest, chain), line, self._metric, price * (kind == "even"), most
+            mpo, np.cumsum(means * (rings * self.chain.Ly), axis=0), densities.metric, price, most
         )
         starts = {Start(rings, total, kind, states): energy for total, (energy, states) in found.items()}
         return {start: energy for start, energy in starts.items() if self._is_allowed(start)}
