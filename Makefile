@@ -33,6 +33,8 @@ benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python -m benchmarks.compile_time
 	$(BIN)/python -m benchmarks.against_tenpy
 	$(BIN)/python -m benchmarks.against_block2
+	$(BIN)/python -m benchmarks.spins
+	$(BIN)/python -m benchmarks.boson_bases
 	$(BIN)/python -m benchmarks.against_first_release
 	$(BIN)/python -m benchmarks.large_chi
 	$(BIN)/python -m benchmarks.choice_of_cell
