@@ -14,7 +14,7 @@ from .request.footprint import footprint
 from .request.task import Task
 from .run import comparisons, excitation, notes
 from .run.checkpoint import Checkpoint, Saved
-from .run.convergence import MISFIT, other_cells
+from .run.convergence import MISFIT, SLACK, other_cells
 from .run.driver import Log, Measurement, OnSweep, Run, Runs
 from .search.bounds import Bounds
 from .search.frozen import has_local_numbers, is_uniform
@@ -23,7 +23,7 @@ from .search.mean_field import MeanField
 from .search.products import ProductStarts
 from .search.starts import Starts
 from .search.tuning import CHEAP_CHI, STRONG_NOISE
-from .states.accuracy import COST_OF_TAIL, on_the_basis, tail_of
+from .states.accuracy import COST_OF_TAIL, WORST_CASE, on_the_basis, tail_of
 from .states.order import Order, hidden_order, purified
 from .states.result import Result, as_records
 from .states.state import State
@@ -83,6 +83,9 @@ class Solve:
         if order:
             problems.append(notes.on_a_cat(state.chain, order, self.task.rings))
         problems += excitation.objections(state, self.task.others)
+        excess = -inf if run.log.probed is None else found.energy - run.log.probed
+        if excess > SLACK * run.cell.unit + WORST_CASE * found.error:
+            problems.append(notes.on_a_locked_sector(state.chain, excess))
         if self.frozen and not run.log.given and not self._is_settled(run.log, state):
             problems.append(notes.ON_FROZEN_NUMBERS)
         result = self._report(run, state, found, problems)
@@ -141,6 +144,7 @@ class Solve:
         if saved.search:
             search.restore(*saved.search)
         run = search.lowest()
+        run.log.probed = starts.probed
         if saved.state and not self.frozen and search.leaves_open(saved.state):
             sectors, run = run.log.sectors, self._from_start(saved.state)
             run.log.sectors = sectors

@@ -59,7 +59,7 @@ def idmrg(
         spin: The total spin, if H has SU(2) symmetry; on an infinite cylinder it must be 0. The bonds then
             hold `chi` states in whole multiplets, which is several times faster. The result has Sz = spin.
         initial: The start: an occupation for each site in chain order, a `State` or `Result`, or a file that
-            holds one. A spin counts its steps up from -S, and a t-J site is empty, down or up for 0, 1, 2.
+            holds one. For spins and t-J see `State.product`.
         threads: By default the cores available, up to 8. Results do not depend on it.
         max_sweeps: The most sweeps after the search. By default 200, or more for a short cell.
         tol: The run has settled when a sweep changes the energy per site by less than this, in units of the

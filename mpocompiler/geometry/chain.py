@@ -196,7 +196,7 @@ def chosen_basis(basis: object, types: Mapping[str, SiteType]) -> str:
             raise ModelError(
                 f"The mixed basis cannot hold {name}, which {described(site)}: that is a constraint on each "
                 "lattice site, and a momentum is spread over all sites of its ring. Use the real basis, "
-                "which is its default. The entanglement spectrum has momenta there too."
+                "the default of `basis` here. The entanglement spectrum has momenta there too."
             )
     return str(basis)
 

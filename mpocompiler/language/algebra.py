@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..errors import ModelError
 from . import notation, terms
-from .brackets import tidied, unmarked, with_numbers_placed
+from .brackets import as_one, tidied, unmarked, with_numbers_placed
 from .kinds import FERMIONS, Kind
 from .series import Series, indices_of, merge_series, plain
 from .terms import EvenOperator, Factor, Operator, Term, merge, normal_order, translate, x, y
@@ -154,7 +154,7 @@ class Expression(_Spelling):
         if len(self.products) * len(other.products) > MAX_PRODUCTS:
             raise ModelError(f"This product has more than {MAX_PRODUCTS} terms. Multiply shorter sums.")
         lefts, rights = (with_numbers_placed(written(each)[0]) for each in (self, other))
-        products = (_multiply(left, right) for left in lefts for right in rights)
+        products = (_multiply(left, right) for left in as_one(lefts, rights) for right in rights)
         sums = [_multiply_sums(left, right) for left in self._sums for right in other._sums]
         sums += [_multiply_sums(left, Series(right, ())) for left in self._sums for right in rights]
         sums += [_multiply_sums(Series(left, ()), right) for right in other._sums for left in lefts]

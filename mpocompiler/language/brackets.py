@@ -9,6 +9,9 @@ from collections.abc import Iterable, Sequence
 from .kinds import PLACE
 from .terms import EvenOperator, Monomial, Term, translate
 
+#: A bracket on more lattice sites than this is always multiplied out.
+MOST_MARKS = 12
+
 
 def marks_of(operators: Monomial) -> Monomial:
     """A mark on each lattice site that has one of the `operators`."""
@@ -44,6 +47,18 @@ def with_numbers_placed(terms: Sequence[Term], most: float = float("inf")) -> Se
             [Term(share, marks, None, term.y) for marks in places] if 0 < len(places) <= most else [term]
         )
     return placed
+
+
+def as_one(left: Sequence[Term], right: Sequence[Term]) -> Sequence[Term]:
+    """`left`, marked on all its sites if `right` lies on just the same. So (n - n')² is one product."""
+    if min(len(left), len(right)) < 2 or any(term[2:] != (None, None) for term in (*left, *right)):
+        return left
+    ours, theirs = (
+        marks_of(tuple(each for term in side for each in term.operators)) for side in (left, right)
+    )
+    if set(ours) != set(theirs) or len(ours) > MOST_MARKS:
+        return left
+    return [term._replace(operators=term.operators + ours) for term in left]
 
 
 def _open_places(number: Term, terms: Iterable[Term]) -> list[Monomial]:

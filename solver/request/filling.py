@@ -103,7 +103,7 @@ def occupancy(chain: Chain, filling: Filling | None) -> Occupancy:
         if filling is not None:
             raise ModelError(
                 "H has pairing, or `conserve` drops N, so no number is fixed. Leave out `filling`; "
-                "a chemical potential in H sets the density."
+                "a chemical potential in H sets the density, and `initial` fixes any other charge."
             )
         return Occupancy(1, ())
     if filling is None:

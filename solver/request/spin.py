@@ -36,8 +36,8 @@ def spin_of(mpo: MPO, twice: int) -> TotalSpin:
     if not has_only_fermions(chain):
         if (doublets := symmetric_doublets(mpo)) is None:
             raise ModelError(
-                "H lacks the SU(2) symmetry that `spin` needs, or `conserve` has dropped Sz. Leave out "
-                "`spin`, or remove any field and anisotropy."
+                "H lacks the SU(2) symmetry that `spin` needs, as it does with a field, an anisotropy or no "
+                "spins; or `conserve` has dropped Sz, or a fit has too small a `tol`. Leave out `spin`."
             )
     elif not (pairing := best_pairing(mpo)):
         raise ModelError(

@@ -150,7 +150,9 @@ class Request:
             raise ModelError(f"K is not a conserved charge {reason}. Leave out `K`.")
         if self.parity is not None:
             if "parity" not in chain.charges:
-                raise ModelError("H has no pairing, so `filling` fixes the parity. Leave out `parity`.")
+                raise ModelError(
+                    "H has no pairing, so the parity is no charge of its own. Leave out `parity`."
+                )
             if self.parity not in (0, 1):
                 raise ModelError(f"parity is 0 for even and 1 for odd, not {self.parity}.")
             fixed["parity"] = self.parity
@@ -158,7 +160,8 @@ class Request:
             if "Sz" not in chain.charges:
                 raise ModelError(
                     f"Sz is not a charge of this MPO, which has {charges_text(chain)}. Leave out `Sz`."
-                    + " If H conserves it, compile with conserve={'Sz': True}." * has_only_fermions(chain)
+                    + " If H conserves it, give one `filling`, or compile with conserve={'Sz': True}."
+                    * has_only_fermions(chain)
                 )
             modulus = chain.moduli[chain.charges.index("Sz")]
             fixed["Sz"] = self.Sz % modulus if modulus else self.Sz

@@ -54,7 +54,8 @@ class Log:
     `shake` is the noise for the next sweep. `exact` is the lowest energy per site of the sector, if that is
     known. `sectors` are the records of the search, and `confirmed` says that two of its starts led to this
     state, unless the user has `given` the start. `orders` are the wave vectors of the cats that the run has
-    been taken out of. `floor` is how low a start of the search may get at infinite chi.
+    been taken out of. `floor` is how low a start of the search may get at infinite chi, and
+    `probed` how low a rough run got whose free numbers were not conserved.
     """
 
     chi: int = 0
@@ -70,6 +71,7 @@ class Log:
     confirmed: bool = False
     given: bool = False
     floor: float | None = None
+    probed: float | None = None
 
 
 class Measurement(NamedTuple):

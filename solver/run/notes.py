@@ -42,7 +42,7 @@ ON_REAL_NUMBERS = Tip(
     "Real arithmetic has kept time reversal, or its product with a mirror. To try an order that breaks it, "
     "give a complex `bias`."
 )
-LOCAL_NUMBERS = "H conserves, or nearly, a number of particles on single sites or blocks"
+LOCAL_NUMBERS = "H conserves, or nearly, a number of particles or an Sz on single sites or blocks"
 ON_FROZEN_NUMBERS = (
     f"{LOCAL_NUMBERS}. No sweep changes those, and the search over them has not settled, so another pattern "
     "may be lower. Solve anew with a larger chi or another `seed`, give `filling` by orbital, or give the "
@@ -53,6 +53,15 @@ ON_FROZEN_NUMBERS = (
 def on_a_small_chi(error: float, chi: int) -> str:
     """The problem with a `GROSS_ERROR`."""
     return f"chi={chi} is far too small: it leaves an error of about {error:.0e} per site. Raise chi."
+
+
+def on_a_locked_sector(chain: Chain, excess: float) -> str:
+    """The problem with a state above that of a run whose free numbers were not conserved."""
+    remedy = "Try another `seed`." if chain.finite else f"Try Cylinder(rings={2 * chain.rings}) and others."
+    return (
+        f"A rough run that let Sz or the particle numbers vary was lower by {excess:.1e} per site, so this "
+        f"cell or sector does not hold the ground state. {remedy}"
+    )
 
 
 def on_the_cell(state: State, task: Task, cells: list[Record]) -> Iterator[str]:

@@ -39,6 +39,8 @@ class ProductStarts:
         self._is_singlet = not (task.others or task.bias or "Sz" in task.fixed) and is_singlet(task.shortest)
         least = 0 if self._is_singlet and self.chain.finite else None
         self.densities = Densities(task, task.spin.twice if task.spin else task.fixed.get("Sz", least))
+        #: The energy per site that the rough run has reached.
+        self.probed: float | None = None
         self._even = self.densities.allowed(np.zeros(len(self.chain.orbitals)))
 
     @cached_property
@@ -52,8 +54,8 @@ class ProductStarts:
             spin = {"spin": self.task.spin.twice / 2} if self.task.spin else {}
             raise ModelError(
                 f"No state of this {'cylinder' if self.chain.finite else 'cell'} has "
-                f"{assignments(in_units(self.task.fixed) | spin) or 'this filling'}. Sz and the spin are "
-                "half-integer just if the number of half-integer spins is odd. Change it, or `rings`."
+                f"{assignments(in_units(self.task.fixed) | spin) or 'this filling'}. Take a value that "
+                "its spins and `filling` can add up to, or other `rings`."
             )
         return starts
 
@@ -89,22 +91,22 @@ class ProductStarts:
     def _guess(self) -> np.ndarray:
         """The densities of a lower level, or of a run in which the free numbers find their own values."""
         task, densities = self.task, self.densities
-        starts = (
-            each for rings in self.cells[1:2] + self.cells for each in self._near([rings], self._even, 1)
-        )
+        cells = self.cells if self.chain.finite else [2 * self.cells[0], *self.cells]
+        starts = (each for rings in cells for each in self._near([rings], self._even, 1))
         if not densities.freedom or task.spin or not (start := next(starts, None)):
             return self._even
         state = task.others[0] if task.others else self._probed(self.state(start, 1))
         return densities.allowed(occupations(state).mean(axis=(0, 1)) * densities.steps)
 
     def _probed(self, state: State) -> State:
-        lower = conserving(self.chain, dict.fromkeys([*self.densities.free, "K"], False))
+        lower = conserving(self.chain, dict.fromkeys({*self.densities.free, "K"} - {*self.task.fixed}, False))
         run = self.runs.begin(lowered(state, lower), 0, FIRST_CHI, None, rough=True)
         # H itself still conserves those numbers, so only noise moves them.
         for strength in tuning.ANNEALING:
             run.log.shake = strength
             run.relax(FIRST_CHI, strength**2, None)
-        return run.measure(rough=True).state()
+        state_of_run, self.probed, _ = run.measure(rough=True)
+        return state_of_run()
 
     def _fitting(self) -> list[list[Start]]:
         """The nearest starts in each of the cells that fit best. A long cell must be the very best."""

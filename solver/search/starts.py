@@ -51,6 +51,9 @@ class Starts:
     H may be `stiff` with penalties, and have numbers `frozen` on blocks of sites.
     """
 
+    #: Mean-field theory bounds the energy, so no rough run has to.
+    probed = None
+
     def __init__(self, task: Task, field: MeanField, cells: list[int], stiff: bool, frozen: bool) -> None:
         self.task, self.field, self.chain, self.cells = task, field, field.chain, cells
         self.splits, self.seas = Splits(field, task.spin, bool(task.others)), Seas(field)

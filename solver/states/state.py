@@ -43,7 +43,9 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("mpocompiler")
 
-ON_OTHER_STATES = " Bosons go up to n_max, a spin counts its steps from -S, and t-J is (empty, down, up)."
+ON_OTHER_STATES = (
+    " Bosons go up to n_max, and a spin counts its steps from -S. The site 'a|b' is empty, b or a."
+)
 
 Ring = int | Literal["middle"]
 
@@ -75,7 +77,7 @@ class State(MPS):
     def product(cls, chain: Chain, occupations: ArrayLike) -> "State":
         """The state with the given occupation of each site of `chain`, such as `mpo.chain`.
 
-        A spin counts its steps up from -S, and a t-J site is empty, down or up for 0, 1, 2.
+        A spin counts its steps up from -S, and the site "a|b" of an exclusion is empty, b or a for 0, 1, 2.
         """
         filled = np.asarray(occupations, object).ravel()
         sites = state_charges(chain) if isinstance(chain, Chain) else []

@@ -63,6 +63,16 @@ def test_each_bond_of_a_bracket_is_kept_or_dropped_alone(neighbours, basis):
     assert_same(found, matrix(along + around + 2 * 9, 3, 3, basis=basis))
 
 
+@pytest.mark.parametrize(
+    "bracket",
+    [lambda a, b: c.n(*a) - c.n(*b), lambda a, b: c.n(*a) + c.n(*b) - 1, lambda a, b: S.z(*a) + S.x(*b)],
+)
+@pytest.mark.parametrize("power", [2, 3])
+def test_a_power_is_one_product(bracket, power):
+    expected = matrix(sum(bracket((i, 0), (i + 1, 0)) ** power for i in range(4)))
+    assert_same(matrix(bracket((x, y), (x + 1, y)) ** power, edges="bonds"), expected)
+
+
 def test_a_product_may_reach_backwards_and_hold_a_number():
     bonds = [((i - 2, 0), (i, 0)) for i in range(2, 5)]
     found = matrix(x * (S.dot((x - 2, y), (x, y)) - 1), edges="bonds")

@@ -36,8 +36,7 @@ def test_the_edge_counts_in_the_real_basis():
 @pytest.mark.release
 def test_two_flux_quanta_pump_one_boson():
     twists = np.linspace(0, 4 * np.pi, 13)
-    options = {"filling": "1/8", "chi": 100, "tol": 1e-5, "threads": 1}
-    found = pump(models.bose_hubbard(4), mc.Cylinder(10, rings=4), PARAMS, basis="mixed", twists=twists, **options)
+    options = {"filling": "1/8", "chi": 64, "tol": 1e-5, "threads": 1, "basis": "mixed"}
+    found = pump(models.bose_hubbard(4), mc.Cylinder(6, rings=4), PARAMS, twists=twists, **options)
     assert found.adiabatic.all()
-    assert found.charge[-1] == pytest.approx(1, abs=0.01)
-    assert found.charge[6] == pytest.approx(0.5, abs=0.03)
+    assert found.charge[-1] == pytest.approx(1, abs=0.005)

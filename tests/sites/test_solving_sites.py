@@ -178,6 +178,14 @@ def test_infinite_magnets(H, params, Sz, energy):
     assert result.energy_per_site == pytest.approx(energy, abs=2e-5)
 
 
+@pytest.mark.parametrize(("rings", "J1"), [(1, 1), slow(3, 1), (1, -1)])
+def test_a_cell_that_cannot_hold_the_right_Sz_says_so(rings, J1):
+    result = solve(
+        models.heisenberg_chain().compile(mc.Cylinder(1, rings=rings), {"J1": J1}), chi=8, tol=1e-5
+    )
+    assert any("does not hold the ground state" in each for each in result.problems) == (J1 > 0)
+
+
 @pytest.mark.parametrize(("axes", "charges"), [("zx", {}), ("xz", {})])
 def test_the_ordered_ising_chain_is_no_cat(axes, charges):
     coupled, field = (getattr(S, axis) for axis in axes)
