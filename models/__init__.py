@@ -1,10 +1,14 @@
-"""Bundled models. Each function returns a `Hamiltonian` with free parameters and defaults for them."""
+"""Bundled models. Each function in `MODELS` returns a `Hamiltonian` with free parameters and their defaults.
+
+The twisted bilayers take their parameters as arguments, and return a `Continuum`.
+"""
 
 from collections.abc import Callable
 
 from mpocompiler import Hamiltonian
 
 from .bose_hubbard import bose_hubbard
+from .checkerboard import checkerboard
 from .coulomb import screened_coulomb
 from .haldane import haldane
 from .heisenberg import heisenberg_chain, kagome_heisenberg, square_heisenberg, triangular_heisenberg
@@ -17,6 +21,7 @@ from .square_hubbard import square_hubbard
 from .square_tj import square_tj
 from .square_tv import square_tv
 from .triangular_hubbard import triangular_hubbard
+from .twisted_bilayers import twisted_bilayer_graphene, twisted_mote2
 
 #: The models by name. The first line of each docstring describes the model.
 MODELS: dict[str, Callable[[], Hamiltonian]] = {
@@ -28,6 +33,7 @@ MODELS: dict[str, Callable[[], Hamiltonian]] = {
         triangular_hubbard,
         hofstadter_hubbard,
         haldane,
+        checkerboard,
         kagome,
         p_ip,
         square_heisenberg,
@@ -43,6 +49,7 @@ MODELS: dict[str, Callable[[], Hamiltonian]] = {
 __all__ = [
     "MODELS",
     "bose_hubbard",
+    "checkerboard",
     "haldane",
     "heisenberg_chain",
     "hofstadter",
@@ -58,4 +65,6 @@ __all__ = [
     "square_tv",
     "triangular_heisenberg",
     "triangular_hubbard",
+    "twisted_bilayer_graphene",
+    "twisted_mote2",
 ]

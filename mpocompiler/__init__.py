@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from . import models as models
     from . import plots as plots
     from . import solver as solver
+    from .bands.continuum import Continuum
     from .bands.structure import Bands
     from .drawing.diagram import Diagram
     from .drawing.explorer.page import Explorer
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from .language.terms import x, y
     from .machine import Machine
     from .mpo import MPO
+    from .projection.projected import Projected
     from .symbolic.equation import MixedHamiltonian
     from .symbolic.matrix import SITE_OPERATORS
 
@@ -43,6 +45,7 @@ __all__ = [
     "Bands",
     "Boson",
     "Chain",
+    "Continuum",
     "Cylinder",
     "Diagram",
     "Explorer",
@@ -55,6 +58,7 @@ __all__ = [
     "Machine",
     "MixedHamiltonian",
     "ModelError",
+    "Projected",
     "Site",
     "Spin",
     "Sum",
@@ -74,6 +78,7 @@ _HOMES = {
     "Bands": "bands.structure",
     "Boson": "language.particles",
     "Chain": "geometry.chain",
+    "Continuum": "bands.continuum",
     "Cylinder": "geometry.cylinder",
     "Diagram": "drawing.diagram",
     "Explorer": "drawing.explorer.page",
@@ -86,6 +91,7 @@ _HOMES = {
     "Machine": "machine",
     "MixedHamiltonian": "symbolic.equation",
     "ModelError": "errors",
+    "Projected": "projection.projected",
     "Site": "geometry.chain",
     "Spin": "language.spin",
     "Sum": "language.summation",

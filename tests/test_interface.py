@@ -28,7 +28,7 @@ INTERNAL = {
     mc.Diagram: {"nodes", "edges", "headings", "notes", "table"},
 }
 #: The classes that users call. The others are only returned to them.
-CONSTRUCTED = (mc.Bands, mc.Cylinder, mc.Fermion, mc.Hamiltonian, mc.Spin)
+CONSTRUCTED = (mc.Bands, mc.Continuum, mc.Projected, mc.Cylinder, mc.Fermion, mc.Hamiltonian, mc.Spin)
 SPECIAL = re.compile("__(call|getitem|r?(add|sub|mul|truediv|pow)|neg|pos)__")
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name)

@@ -1,1 +1,1 @@
-"""Bloch bands and Chern numbers of the quadratic part of a Hamiltonian."""
+"""Bloch bands and Chern numbers of the quadratic part of a Hamiltonian, or of a continuum model."""

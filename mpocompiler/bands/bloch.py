@@ -18,6 +18,8 @@ from ..ranges.rays import Ray
 from .sums import hops_of, quadratic_part
 
 MAX_BANDS = 1000
+#: Bands touch if they come closer than this, in units of the largest amplitude in H.
+TOUCHING = 1e-7
 _HERMITICITY_TOLERANCE = 1e-12
 #: Hops of an infinite sum that are below this fraction of the largest do not count for the reach.
 _FAINT = 1e-2
@@ -35,9 +37,10 @@ class BlochMatrix:
 
     Attributes:
         cell: the periods of the coefficients in x and y.
-        size: the number of bands.
+        size: the number of bands. Their `numbers` start at 0, and all are `shown`.
         reach: the longest hop, in cells.
         scale: the largest amplitude of a hop or an on-site term.
+        resolution, touching: how many momenta resolve an axis of the zone, and the gap that counts as none.
     """
 
     def __init__(self, terms: Sequence[Term], sums: Sequence[Series], orbitals: Sequence[str]) -> None:
@@ -53,6 +56,7 @@ class BlochMatrix:
                 f"A cell of {self.cell[0]} by {self.cell[1]} sites has {self.size} bands, and the limit is "
                 f"{MAX_BANDS}. Use a flux or a pattern with a shorter period."
             )
+        self.numbers, self.shown = range(self.size), slice(0, self.size)
         hops: dict[Hop, complex] = defaultdict(complex)
         origins = {}
         sources: list[Term | Ray] = [*quadratic, *rays]
@@ -67,6 +71,7 @@ class BlochMatrix:
         self.reach = max(
             (abs(hop[2 + axis]) // self.cell[axis] for hop in strong for axis in (0, 1)), default=0
         )
+        self.resolution, self.touching = max(48, 12 * self.reach), TOUCHING * self.scale
         for (row, column, dx, dy), amplitude in hops.items():
             partner = hops.get((column, row, -dx, -dy), 0)
             if abs(amplitude.conjugate() - partner) > _HERMITICITY_TOLERANCE * self.scale:
@@ -82,14 +87,20 @@ class BlochMatrix:
 
     def __call__(self, kx: ArrayLike, ky: ArrayLike) -> np.ndarray:
         """The matrices at momenta that broadcast to some shape S, with shape (*S, size, size)."""
-        momenta = np.stack(np.broadcast_arrays(kx, ky), axis=-1)
-        if momenta.dtype.kind not in "iuf" or not np.isfinite(momenta).all():
-            raise ModelError("Momenta must be finite real numbers, or numpy arrays of them.")
+        momenta = stacked_momenta(kx, ky)
         # Three copies: the matrices, their eigenvectors, and overlaps between those.
         needed = 3 * self._blocks.itemsize * self.size**2 * momenta[..., 0].size
         if needed > 2**26:
             require_memory(needed, f"A grid of {self.size} bands", "Use fewer momenta.")
         return np.tensordot(np.exp(1j * momenta @ self._displacements.T), self._blocks, axes=1)
+
+    def energies(self, kx: ArrayLike, ky: ArrayLike) -> np.ndarray:
+        """The eigenvalues, with shape (*S, size)."""
+        return np.linalg.eigvalsh(self(kx, ky))
+
+    def states(self, kx: ArrayLike, ky: ArrayLike) -> np.ndarray:
+        """The eigenvectors as columns, with shape (*S, size, size)."""
+        return np.linalg.eigh(self(kx, ky)).eigenvectors
 
     def _hop(self, operators: Monomial, along: int, around: int, orbitals: Sequence[str]) -> Hop:
         (width, height), indices, corners = self.cell, [], []
@@ -100,6 +111,14 @@ class BlochMatrix:
             corners.append((site_x - site_x % width, site_y - site_y % height))
         (row, column), ((row_x, row_y), (column_x, column_y)) = indices, corners
         return row, column, column_x - row_x, column_y - row_y
+
+
+def stacked_momenta(kx: ArrayLike, ky: ArrayLike) -> np.ndarray:
+    """Momenta that broadcast to some shape S, checked, with shape (*S, 2)."""
+    momenta = np.stack(np.broadcast_arrays(kx, ky), axis=-1)
+    if momenta.dtype.kind not in "iuf" or not np.isfinite(momenta).all():
+        raise ModelError("Momenta must be finite real numbers, or numpy arrays of them.")
+    return momenta
 
 
 def _placed(source: Term | Ray, along: int, around: int) -> Iterator[tuple[Monomial, complex]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import ModelError
 from .bloch import BlochMatrix
+from .plane_waves import PlaneWaves
 
 _MAX_FLUX = 0.5
 _MIN_OVERLAP = 0.8
@@ -15,8 +16,8 @@ _MAX_POINTS = 300_000
 _MAX_REFINEMENTS = 50
 
 
-def chern_number(bloch: BlochMatrix, filled: int, kx: np.ndarray, ky: np.ndarray) -> int:
-    """The Chern number of the lowest `filled` bands, starting from the rising momenta `kx` and `ky`.
+def chern_number(bloch: BlochMatrix | PlaneWaves, filled: slice, kx: np.ndarray, ky: np.ndarray) -> int:
+    """The Chern number of the `filled` bands, starting from the rising momenta `kx` and `ky`.
 
     Each axis must hold both edges of the Brillouin zone. `Bands.chern_numbers` states the sign.
     """
@@ -32,13 +33,16 @@ def chern_number(bloch: BlochMatrix, filled: int, kx: np.ndarray, ky: np.ndarray
         kx, ky = _bisect(kx, split_x), _bisect(ky, split_y)
         if kx.size * ky.size > _MAX_POINTS:
             break
+    last = bloch.numbers[filled][-1]
     raise ModelError(
-        f"Bands {filled - 1} and {filled} come too close to resolve their Chern numbers. "
+        f"Bands {last} and {last + 1} come too close to resolve their Chern numbers. "
         "Pass a `min_gap` above their entry in `direct_gaps`, to count them as one group."
     )
 
 
-def _links(bloch: BlochMatrix, filled: int, kx: np.ndarray, ky: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _links(
+    bloch: BlochMatrix | PlaneWaves, filled: slice, kx: np.ndarray, ky: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The overlaps of the filled states at neighbouring points, along kx and along ky."""
 
     def overlap(bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
@@ -46,7 +50,7 @@ def _links(bloch: BlochMatrix, filled: int, kx: np.ndarray, ky: np.ndarray) -> t
 
     along, around, previous = [], [], None
     for momentum in kx:
-        states = np.linalg.eigh(bloch(momentum, ky)).eigenvectors[..., :filled]
+        states = bloch.states(momentum, ky)[..., filled]
         around.append(overlap(states[:-1], states[1:]))
         if previous is not None:
             along.append(overlap(previous, states))

@@ -20,21 +20,27 @@ from ..ranges.rays import Ray, normal_ordered, rays_of
 ROUNDING = 1e-15
 
 
-class Quadratic(NamedTuple):
-    """Ordinary `terms`, and `rays` of one operator on each of two sites."""
+class Parts(NamedTuple):
+    """Ordinary `terms`, which are canonical, and `rays` with operators on two sites."""
 
     terms: list[Term]
     rays: list[Ray]
 
 
-def quadratic_part(sums: Sequence[Series]) -> Quadratic:
-    """What has two operators after normal ordering. The `terms` are canonical, and may have more."""
-    found = Quadratic([], [])
+def quadratic_part(sums: Sequence[Series]) -> Parts:
+    """What has two operators after normal ordering. The `terms` may have more."""
+    terms, rays = split_sums(sums)
+    return Parts(terms, [ray for ray in rays if len(ray.term.operators) == 2])
+
+
+def split_sums(sums: Sequence[Series]) -> Parts:
+    """All of `sums`, after normal ordering."""
+    found = Parts([], [])
     for whole in (ray for series in sums for ray in rays_of(series)):
         for ray in normal_ordered(whole) if whole.steps and whole.second else [whole]:
             if not (ray.steps and ray.second):
                 found.terms.extend(canonical(folded(ray, Cylinder(1))))
-            elif len(ray.term.operators) == 2:
+            else:
                 found.rays.append(ray)
     return found
 

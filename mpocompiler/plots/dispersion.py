@@ -29,7 +29,8 @@ def bands(bands: "Bands", *, cylinder: "Cylinder | None" = None, ax: Axes | None
     """
     px, py = require(bands, "chern_numbers", "`Bands(H)`").cell
     allowed = None if cylinder is None else bands.allowed_ky(cylinder)
-    ax, kx = axes_for(ax), np.linspace(-np.pi, np.pi, 121) / px
+    # The coarse grid of a continuum model says that each point is costly.
+    ax, kx = axes_for(ax), np.linspace(-np.pi, np.pi, 121 if len(bands.kx) > 18 else 37) / px
     is_chain = cylinder is not None and cylinder.Ly == 1
     if is_chain or np.ptp(bands.energies, axis=1).max() <= 1e-12 * np.abs(bands.energies).max():
         ax.set_prop_cycle(color=COLOURS)
@@ -48,16 +49,16 @@ def bands(bands: "Bands", *, cylinder: "Cylinder | None" = None, ax: Axes | None
 
 def _band_ranges(ax: Axes, bands: "Bands", kx: np.ndarray) -> list[Artist]:
     """Shade each band against ky. Returns an entry of the legend for each group, the highest first."""
-    ky = np.linspace(-np.pi, np.pi, 121) / bands.cell[1]
+    ky = np.linspace(-np.pi, np.pi, len(kx)) / bands.cell[1]
     energies = np.array([bands.at(each, ky) for each in kx])
     lower, upper = energies.min(axis=0), energies.max(axis=0)
     handles: list[Artist] = []
     for group, chern, colour in zip(bands.groups, bands.chern_numbers, cycle(COLOURS), strict=False):
-        for band in group:
+        for band in map(bands.numbers.index, group):
             area = ax.fill_between(
                 ky / np.pi, lower[:, band], upper[:, band], facecolor=(colour, 0.35), edgecolor=colour, lw=1
             )
-        area.set_label(f"$C$ = {signed(chern)}")
+        area.set_label("touches further bands" if chern is None else f"$C$ = {signed(chern)}")
         handles.insert(0, area)
     return handles
 

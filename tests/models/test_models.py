@@ -25,6 +25,12 @@ def haldane_bands(kx, ky, t, t2, phi, M):
     return 2 * t2 * cos(phi) * cos(angles).sum() + np.array([-half_gap, half_gap])
 
 
+def checkerboard_bands(kx, ky, t, t2, t3, phi):
+    even, odd = cos(phi) * cos(kx / 2) * cos(ky / 2), sin(phi) * sin(kx / 2) * sin(ky / 2)
+    half_gap = np.linalg.norm([4 * t * even, 4 * t * odd, 2 * t2 * (cos(kx) - cos(ky))])
+    return 4 * t3 * cos(kx) * cos(ky) + np.array([-half_gap, half_gap])
+
+
 def kagome_bands(kx, ky, t):
     root = sqrt(3 + 2 * (cos(kx) + cos(ky) + cos(kx - ky)))
     return [-t * (1 + root), -t * (1 - root), 2 * t]
@@ -50,6 +56,7 @@ FREE = {
         lambda kx, ky, t, phi: np.repeat(harper(kx, ky, t, phi), 2),
     ),
     "haldane": ("V", {"t": 0.9, "t2": 0.4, "phi": 0.5, "M": 0.2}, haldane_bands),
+    "checkerboard": ("V", {"t": 0.9, "t2": 0.4, "t3": 0.3, "phi": 0.5}, checkerboard_bands),
     "kagome": ("V", {"t": 0.9}, kagome_bands),
 }
 
@@ -60,9 +67,8 @@ OTHER_SITES |= {f"{lattice}_heisenberg" for lattice in ("square", "triangular", 
 
 
 def test_registry_lists_every_model_with_a_description_and_full_defaults():
-    assert (
-        set(MODELS) == {*FREE, "p_ip", *OTHER_SITES} == set(models.__all__) - {"MODELS", "screened_coulomb"}
-    )
+    others = {"MODELS", "screened_coulomb", "twisted_bilayer_graphene", "twisted_mote2"}
+    assert set(MODELS) == {*FREE, "p_ip", *OTHER_SITES} == set(models.__all__) - others
     for name, model in MODELS.items():
         H = model()
         assert getattr(models, name) is model
@@ -166,6 +172,12 @@ def test_haldane_defaults_make_the_lower_band_a_flat_chern_band():
     bands = mc.Bands(models.haldane())
     assert bands.gaps[0] / bands.widths[0] > 6
     assert bands.widths[1] > 10 * bands.widths[0]
+    assert bands.chern_numbers == (1, -1)
+
+
+def test_checkerboard_defaults_make_the_lower_band_a_flat_chern_band():
+    bands = mc.Bands(models.checkerboard(), resolution=12)
+    assert bands.gaps[0] / bands.widths[0] > 25
     assert bands.chern_numbers == (1, -1)
 
 
