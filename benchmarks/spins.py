@@ -5,8 +5,8 @@ from .harness import compare, describe_machine, isolated
 from .peers.heisenberg import run_block2, run_tenpy
 
 SITES = 48
-#: The last sweep of each polishes.
-WITH_SZ, WITH_SU2 = (64, 128, 256, 512, 640, 1100, 1100), (64, 128, 256, 512, 640, 1100, 1100)
+#: The quickest of five. Its last sweep polishes.
+SCHEDULE = (64, 128, 256, 512, 900, 1060)
 
 
 def main() -> None:
@@ -18,8 +18,8 @@ def main() -> None:
     target = SITES * tenpy[-1].energy_per_site
     block2 = isolated(run_block2, target=target)
     plain, singlet = (
-        isolated(ours.solve_heisenberg, chi=schedule, max_sweeps=len(schedule), **sector)
-        for schedule, sector in ((WITH_SZ, {"Sz": 0}), (WITH_SU2, {"spin": 0}))
+        isolated(ours.solve_heisenberg, chi=SCHEDULE, max_sweeps=len(SCHEDULE), **sector)
+        for sector in ({"Sz": 0}, {"spin": 0})
     )
     energies = SITES * block2.value[-1].energy_per_site, plain.value["energy"], singlet.value["energy"]
     print("block2 reached {:.6f}; ours {:.6f} with Sz, and {:.6f} with spin=0".format(*energies))

@@ -8,8 +8,8 @@ from itertools import product
 from .problem import Sweep
 
 #: States and multiplets in each sweep: the quickest of the schedules tried.
-TENPY_SCHEDULE = (64, 128, 256, 512, 1000, 1000, 1000)
-BLOCK2_SCHEDULE = (20, 40, 80, 160, 300, 300, 400, 400)
+TENPY_SCHEDULE = (32, 64, 128, 256, 512, 1000, 1000)
+BLOCK2_SCHEDULE = (20, 40, 80, 160, 300, 300, 400)
 
 
 def bonds(Ly: int, rings: int, J2: float) -> list[tuple[int, int, float]]:
@@ -23,11 +23,11 @@ def bonds(Ly: int, rings: int, J2: float) -> list[tuple[int, int, float]]:
 
 
 def run_tenpy(
-    schedule: Sequence[int] = TENPY_SCHEDULE, *, Ly: int = 6, rings: int = 8, J2: float = 0.5, steps: int = 3
+    schedule: Sequence[int] = TENPY_SCHEDULE, *, Ly: int = 6, rings: int = 8, J2: float = 0.5, steps: int = 2
 ) -> list[Sweep]:
-    """Two-site DMRG from the Néel state, with up to so many Lanczos `steps`. The mixer is off at the last χ.
+    """Two-site DMRG from the Néel state, with up to so many Lanczos `steps`. The mixer ends at χ=128.
 
-    The energy is ⟨H⟩ after each sweep, whose measurement is left out of the times.
+    The energy is ⟨H⟩ after each sweep at the last χ, whose measurement is left out of the times.
     """
     start = time.perf_counter()
     from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
@@ -54,11 +54,11 @@ def run_tenpy(
     engine.mixer_activate()
     for chi in schedule:
         engine.trunc_params["chi_max"], before = chi, time.perf_counter()
-        if chi == schedule[-1] and engine.mixer:
+        if chi > min(128, schedule[-1] - 1) and engine.mixer:
             engine.mixer_deactivate()
         engine.sweep()
         now, energy = time.perf_counter(), float("nan")
-        if not engine.mixer:
+        if chi == schedule[-1]:
             energy = model.H_MPO.expectation_value(state) / (Ly * rings)
         sweeps.append(Sweep(chi, now - before, now - start, energy, bool(engine.mixer)))
         start += time.perf_counter() - now
