@@ -8,7 +8,7 @@ from ..memory import require_memory
 from ..mpo import MPO
 from .canonical import balanced, norm_bound, tightened
 from .tracks import Tracks, tracks_of
-from .truncation import ROUNDING, _assembled, _kept, _lost, _truncated
+from .truncation import ROUNDING, assembled, kept_above, lost_paths, truncated
 
 #: The copies that are held at once: of a matrix for each charge of each bond, and of the final dense tensors.
 _BLOCK_COPIES, _DENSE_COPIES = 16, 2
@@ -21,13 +21,15 @@ def cut(mpo: MPO, cutoff: float) -> MPO:
     chain = mpo.chain
     require_memory(_bytes_to_factor(mpo), "Compressing this MPO", _REMEDY)
     tracks, values = balanced(tightened(tracks_of(mpo)))
-    kept = [_kept(each, 0 if bond % len(chain.site_types) else cutoff) for bond, each in enumerate(values)]
+    kept = [
+        kept_above(each, 0 if bond % len(chain.site_types) else cutoff) for bond, each in enumerate(values)
+    ]
     if kept != [{track: len(each) for track, each in bond.items()} for bond in values]:
-        lost, tracks = norm_bound(_lost(tracks, kept)), _truncated(tracks, kept)
+        lost, tracks = norm_bound(lost_paths(tracks, kept)), truncated(tracks, kept)
         error = (lost + ROUNDING * norm_bound(tracks)) / (chain.rings * chain.Ly)
         mpo = replace(mpo, error=mpo.error + error)
     require_memory(_bytes_to_assemble(tracks, mpo), "The compressed MPO", _REMEDY)
-    return _assembled(tracks, mpo)
+    return assembled(tracks, mpo)
 
 
 def _bytes_to_factor(mpo: MPO) -> int:

@@ -37,9 +37,9 @@ def compress(mpo: MPO, tol: float) -> MPO:
     rounding = ROUNDING * norm_bound(tracks) / places
     # The bound need not fall with the threshold: it is smaller once all of a plateau of values has gone.
     for kept in _cuts(values, len(chain.site_types), tol * places) if rounding < tol else ():
-        error = rounding + norm_bound(_lost(tracks, kept)) / places
+        error = rounding + norm_bound(lost_paths(tracks, kept)) / places
         if error <= tol:
-            smaller = _assembled(_truncated(tracks, kept), mpo)
+            smaller = assembled(truncated(tracks, kept), mpo)
             return replace(smaller, error=mpo.error + error) if _pays(smaller, mpo) else mpo
     return mpo
 
@@ -54,7 +54,7 @@ def _cuts(values: ByTrack, per_site: int, budget: float) -> Iterator[Sizes]:
     """Ever milder cuts, from the first that might cost less than `budget` to the one that drops nothing."""
     threshold, before = budget, None
     while before != [{track: len(each) for track, each in bond.items()} for bond in values]:
-        kept = [_kept(each, 0 if bond % per_site else threshold) for bond, each in enumerate(values)]
+        kept = [kept_above(each, 0 if bond % per_site else threshold) for bond, each in enumerate(values)]
         dropped = (
             max((each[track][count:].max(initial=0) for track, count in counts.items()), default=0)
             for each, counts in zip(values, kept, strict=True)
@@ -64,7 +64,7 @@ def _cuts(values: ByTrack, per_site: int, budget: float) -> Iterator[Sizes]:
         threshold, before = threshold / 2, kept
 
 
-def _kept(values: dict[Track, np.ndarray], threshold: float) -> dict[Track, int]:
+def kept_above(values: dict[Track, np.ndarray], threshold: float) -> dict[Track, int]:
     """How many states of each track lie above the first gap at or below `threshold`."""
     ladder = np.sort(np.concatenate([[0], *values.values()]))
     rounding = ROUNDING / 10 * ladder[-1]
@@ -72,7 +72,7 @@ def _kept(values: dict[Track, np.ndarray], threshold: float) -> dict[Track, int]
     return {track: int((each > tops.max(initial=0)).sum()) for track, each in values.items()}
 
 
-def _lost(tracks: Tracks, kept: Sizes) -> Tracks:
+def lost_paths(tracks: Tracks, kept: Sizes) -> Tracks:
     """The paths that visit a state which is not `kept`: H minus its truncation, with nothing to cancel.
 
     Each track has the kept states, for paths that have not done so yet, and then all states once more.
@@ -97,7 +97,7 @@ def _lost(tracks: Tracks, kept: Sizes) -> Tracks:
     return tracks.mapped(change, sizes)
 
 
-def _truncated(tracks: Tracks, kept: Sizes) -> Tracks:
+def truncated(tracks: Tracks, kept: Sizes) -> Tracks:
     sizes = [bond | {READY: 1, FINAL: 1} for bond in kept]
 
     def change(site: int, link: Link, matrix: np.ndarray) -> np.ndarray:
@@ -106,7 +106,7 @@ def _truncated(tracks: Tracks, kept: Sizes) -> Tracks:
     return tracks.mapped(change, sizes)
 
 
-def _assembled(tracks: Tracks, original: MPO) -> MPO:
+def assembled(tracks: Tracks, original: MPO) -> MPO:
     """The MPO of `tracks`, without the states that a cut elsewhere has made redundant."""
     tensors, labels = merged(*tensors_of(thinned(balanced(tracks)[0]), original.chain, original.dtype))
     bonds = [charges_of(bond, original.chain) for bond in labels]
