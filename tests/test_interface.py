@@ -29,6 +29,7 @@ INTERNAL = {
 }
 #: The classes that users call. The others are only returned to them.
 CONSTRUCTED = (mc.Bands, mc.Continuum, mc.Projected, mc.Cylinder, mc.Fermion, mc.Hamiltonian, mc.Spin)
+CONSTRUCTED += (mc.Boson, mc.LocalSpin, mc.LandauLevel)
 SPECIAL = re.compile("__(call|getitem|r?(add|sub|mul|truediv|pow)|neg|pos)__")
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name)

@@ -4,11 +4,13 @@ If turning the cylinder by one step leaves a state as it is, it only rotates the
 Their overlaps with the turned ones are then the Schmidt weights times exp(2πiK/Ly).
 """
 
-from itertools import product
+from itertools import islice, product
+from math import prod
 
 import numpy as np
 
 from ...geometry.chain import Chain, reduced, state_charges, types_of
+from ...memory import require_memory
 from ..environments.operators import OperatorTensor, mirrored
 from ..environments.transfer import Overlap
 from ..krylov import leading
@@ -16,8 +18,25 @@ from ..mps import MPS
 
 #: A state counts as invariant if turning keeps this overlap for each ring. Truncation alone costs some.
 LEAST_OVERLAP = 0.9
+#: Unless they are asked for, momenta are measured only with up to so many channels.
+CHEAP_WIDTH = 256
 #: The state on each wire that crosses a bond. A wire is known by the site that it leaves.
 Wires = tuple[tuple[int, int], ...]
+
+
+def _images(chain: Chain) -> list[int]:
+    """The site that each one of a ring is moved to."""
+    count = len(chain.site_types)
+    return [chain.order.index((y + 1) % chain.Ly) * count + i for y in chain.order for i in range(count)]
+
+
+def width_of_turning(chain: Chain) -> int:
+    """The most channels of `turning`: the squared dimension of a lattice site, or more in another order."""
+    wires = [
+        (sorted(ends), site.dimension)
+        for ends, site in zip(enumerate(_images(chain)), types_of(chain), strict=False)
+    ]
+    return max(prod(size for (low, high), size in wires if low <= bond < high) for bond in range(len(wires)))
 
 
 def turning(chain: Chain) -> list[OperatorTensor]:
@@ -25,8 +44,7 @@ def turning(chain: Chain) -> list[OperatorTensor]:
 
     A wire leads from each site to its image, and a channel holds the states on the wires that cross a bond.
     """
-    count, types, shifts = len(chain.site_types), types_of(chain), state_charges(chain)
-    images = [chain.order.index((y + 1) % chain.Ly) * count + i for y in chain.order for i in range(count)]
+    images, types, shifts = _images(chain), types_of(chain), state_charges(chain)
     channels: dict[Wires, int] = {(): 0}
     operators, behind = [], np.zeros((1, len(chain.moduli)), np.int64)
     for site in range(len(images)):
@@ -60,6 +78,8 @@ def turning(chain: Chain) -> list[OperatorTensor]:
 def level_momenta(state: MPS, ring: int) -> tuple[np.ndarray, np.ndarray] | None:
     """K of each Schmidt state left of `ring`, from the likeliest, and its error. None if there is no K."""
     chain, cut = state.chain, ring % state.chain.rings * state.chain.ring_size
+    needed = width_of_turning(chain) * (1000 + 16 * max(state.bond_dims) ** 2)
+    require_memory(needed, "Turning this state", "Use momentum=False.")
     operators, values = turning(chain) * chain.rings, state.schmidt_values[cut]
     tensors = state.tensors if chain.finite else state.repeated(2).tensors[cut:][: len(operators)]
     # From the right, the tensors give the rotation U itself. The left part turns the other way.
@@ -69,10 +89,10 @@ def level_momenta(state: MPS, ring: int) -> tuple[np.ndarray, np.ndarray] | None
     if np.iscomplexobj(end):
         tensors = [each.astype(end.dtype) for each in tensors]
         carry = Overlap(tensors[::-1], mirrored(tensors), mirrored(operators))
-    found = [*carry.walk(end)][::-1]
+    found = [*islice(carry.walk(end), 0, None, chain.ring_size)][::-1]
     if abs(found[0].data.sum() if chain.finite else factor) < LEAST_OVERLAP**chain.rings:
         return None
-    rotation = found[cut if chain.finite else 0]
+    rotation = found[ring % chain.rings if chain.finite else 0]
     momenta, first = np.zeros(len(values), complex), 0
     for block in rotation.blocks.matrices():
         own = values[first : first + len(block)]

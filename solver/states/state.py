@@ -24,7 +24,7 @@ from ...geometry.chain import (
 )
 from ...mpo import MPO, with_charges_of
 from ...phrases import assignments
-from ..contractions.translation import level_momenta
+from ..contractions.translation import CHEAP_WIDTH, level_momenta, width_of_turning
 from ..contractions.variance import finite_variance, infinite_variance
 from ..engine.canonical import cell_charge, entropy
 from ..engine.cell import Cell
@@ -131,8 +131,8 @@ class State(MPS):
         fields = {"level": 0.0 - np.log(weights[order])} | in_units(
             dict(zip(chain.charges, labels.T, strict=True))
         )
-        is_wanted = chain.Ly > 1 and not has_only_fermions(chain) if momentum is None else momentum
-        if chain.basis == "real" and is_wanted:
+        is_default = chain.Ly > 1 and not has_only_fermions(chain) and width_of_turning(chain) <= CHEAP_WIDTH
+        if chain.basis == "real" and (is_default if momentum is None else momentum):
             with workspace():
                 found = level_momenta(self, self._ring(ring))
             if found is None and momentum:

@@ -307,6 +307,15 @@ def test_the_momentum_of_a_level_is_that_of_the_mixed_basis():
     assert measured.K_error[:12].max() < 1e-6
 
 
+def test_large_sites_are_turned_only_on_request():
+    mpo = models.bose_hubbard(20).compile(mc.Cylinder(2, rings=2, finite=True))
+    state = State.product(mpo.chain, [1, 1, 2, 2])
+    assert state.entanglement_spectrum(1).dtype.names == ("level", "N")
+    assert state.entanglement_spectrum(1, momentum=True).K == [0]
+    with pytest.raises(ModelError, match="changes when it is turned"):
+        State.product(mpo.chain, [1, 0, 2, 2]).entanglement_spectrum(1, momentum=True)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("spin", [None, 0])
 def test_a_checkpoint_resumes_and_knows_its_sector(spin, tmp_path):

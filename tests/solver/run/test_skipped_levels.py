@@ -34,7 +34,7 @@ def test_a_degenerate_copy_comes_next():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seed", [0, 2, *(pytest.param(seed, marks=pytest.mark.release) for seed in range(3, 20))]
+    "seed", [0, 2, *(pytest.param(seed, marks=pytest.mark.release) for seed in (*range(3, 20), 1103, 1115))]
 )
 def test_no_generated_level_is_wrong_and_converged(seed):
     problem, error = finite_problem(seed), 0

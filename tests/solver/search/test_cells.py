@@ -38,18 +38,17 @@ def test_the_default_call_finds_the_cell(model, Ly, params, filling, chi, bound)
 
 
 @pytest.mark.release
-def test_a_longer_cell_is_not_above_one_that_it_contains():
-    energies = {2: [], 4: []}
-    for rings, found in energies.items():
+# With seeds 0 and 7, on some processors, the sea of two rings falls into a local minimum.
+@pytest.mark.parametrize("seed", [0, 1, 7])
+def test_a_longer_cell_is_not_above_one_that_it_contains(seed):
+    energies = {}
+    for rings in (2, 4):
         mpo = models.triangular_hubbard().compile(mc.Cylinder(4, rings=rings), {"U": 9})
-        # With seeds 0 and 7, on some processors, the sea of two rings falls into a local minimum.
-        for seed in (0, 1, 7):
-            result = solve(mpo, filling="1/2", chi=128, seed=seed)
-            assert (result.rings, result.cells) == (rings, [])
-            assert result.energy_per_site < -0.52  # States that repeat every ring end near -0.51.
-            found.append(result.energy_per_site)
-    # Single runs in one cell end up to 1.2e-4 apart at this chi, by the seed alone.
-    assert np.mean(energies[4]) <= np.mean(energies[2]) + 1e-4
+        result = solve(mpo, filling="1/2", chi=128, seed=seed)
+        assert (result.rings, result.cells) == (rings, [])
+        assert result.energy_per_site < -0.52  # States that repeat every ring end near -0.51.
+        energies[rings] = result.energy_per_site
+    assert energies[4] <= energies[2] + 1e-4
 
 
 @pytest.mark.parametrize("rings", [None, 2, 4])

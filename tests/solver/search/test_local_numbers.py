@@ -63,13 +63,17 @@ def test_ordinary_models_have_none(basis):
 def test_a_kondo_chain(spin):
     mpo = kondo(1).compile(finite(6, 1))
     result = solve(mpo, filling=dict.fromkeys(mpo.chain.orbitals, "1/2"), chi=100, spin=spin)
-    # Other splits of the particles have patterns of their own, which one try does not rule out.
-    open_split = solve(mpo, filling="1/2", chi=100, spin=spin)
-    assert (open_split.energy, open_split.converged) == (pytest.approx(result.energy, abs=1e-4), False)
     # By exact diagonalisation with one f on each site.
     assert result.converged
     assert 0 < result.energy + 9.984501 < 5 * 6 * result.chi_error < 2e-3
     assert result.state.density()[:, 0, 2:].sum(axis=1) == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_other_splits_are_not_ruled_out_by_one_pattern():
+    result = solve(kondo(1).compile(finite(6, 1)), filling="1/2", chi=48)
+    assert 0 < result.energy + 9.984501 < 5 * 6 * result.chi_error
+    assert "give `filling` by orbital" in result.problems[0]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +85,9 @@ def test_a_kondo_chain(spin):
     ],
 )
 def test_longer_kondo_chains(cylinder, chi, per_site):
-    result = solve(kondo().compile(cylinder), filling="1/2", chi=chi)
+    mpo = kondo().compile(cylinder)
+    filling = dict.fromkeys(mpo.chain.orbitals, "1/2") if cylinder.finite else "1/2"
+    result = solve(mpo, filling=filling, chi=chi)
     assert result.converged
     assert result.energy_per_site == pytest.approx(per_site, abs=1e-5)
     assert "wave" not in repr(result)
