@@ -60,7 +60,10 @@ def above_the_best_cell(seed: int) -> tuple[float, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000, help="the search was tuned on seeds below 1000")
+    parser.add_argument(
+        "--first", type=int, default=2000, help="finite problems were tuned on seeds below 2000"
+    )
+    parser.add_argument("--first-infinite", type=int, default=1000, help="and infinite ones below 1000")
     parser.add_argument("--finite", type=int, default=200)
     parser.add_argument("--infinite", type=int, default=60)
     parser.add_argument("--workers", type=int, default=2)
@@ -69,7 +72,8 @@ def main() -> None:
         levels = pool.map(three_levels, range(asked.first, asked.first + asked.finite))
         for (kind, verdict), count in sorted(Counter(each for three in levels for each in three).items()):
             print(f"{kind:<10} {verdict:<15} {count} levels", flush=True)
-        if cells := list(pool.map(above_the_best_cell, range(asked.first, asked.first + asked.infinite))):
+        seeds = range(asked.first_infinite, asked.first_infinite + asked.infinite)
+        if cells := list(pool.map(above_the_best_cell, seeds)):
             above, converged = np.transpose(cells)
             print(f"{(above <= CLOSE).sum()} of {len(above)} end within {CLOSE} of the best cell.")
             print(f"{converged.sum():.0f} have converged. The worst is {above.max():.1e} above.")

@@ -78,7 +78,7 @@ def test_sweeps_find_the_ground_state_of_mixtures_that_no_bond_holds_whole(seed)
     mixture, shape, mpo, filling, inside = posed(seed, 300_000)
     [level], _ = lowest(mixture.matrix(*shape), inside)
     result = solve(mpo, filling=filling, chi=120)
-    assert result.converged
+    assert all("conserves, or nearly" in each for each in result.problems)  # A random hop can be faint.
     assert -1e-9 < (result.energy - level) / np.prod(shape) < 1e-8 + 5 * result.chi_error
 
 
@@ -120,14 +120,16 @@ def test_published_energies_of_spins(H, Ly, chi, exact, error, spin):
 @pytest.mark.release
 def test_the_haldane_gap():
     """0.41049(2), from Golinelli, Jolicoeur and Lacaze, cond-mat/9402043."""
-    gaps, lengths = [], np.array([60, 90, 130])
+    squares, lengths = [], np.array([40, 60, 90])
     for L in lengths.tolist():
-        # The free ends hold a spin of 1 between them, and a magnon in a box has a further a/L² + b/L³.
+        # The free ends hold a spin of 1 between them. A magnon adds entanglement, and so needs the larger chi.
         mpo = models.heisenberg_chain(1).compile(chain(L))
-        gaps.append(np.subtract(*(solve(mpo, chi=120, spin=spin).energy for spin in (2, 1))))
-    assert np.linalg.solve(lengths[:, None] ** -np.array([0.0, 2, 3]), gaps)[0] == pytest.approx(
-        0.41049, abs=2e-4
-    )
+        magnon, ground = solve(mpo, chi=400, spin=2), solve(mpo, chi=150, spin=1)
+        assert L * (magnon.chi_error + ground.chi_error) < 5e-5
+        squares.append((magnon.energy - ground.energy) ** 2)
+    # In a box it has E² = gap² + (πv / (L + a))².
+    gap = np.linalg.solve(lengths[:, None] ** -np.array([0.0, 2, 3]), squares)[0] ** 0.5
+    assert gap == pytest.approx(0.41049, abs=2e-4)
 
 
 @pytest.mark.parametrize("spin", [slow(None), slow(0)])
