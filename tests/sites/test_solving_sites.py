@@ -122,7 +122,7 @@ def test_the_haldane_gap():
     """0.41049(2), from Golinelli, Jolicoeur and Lacaze, cond-mat/9402043."""
     squares, lengths = [], np.array([40, 60, 90])
     for L in lengths.tolist():
-        # The free ends hold a spin of 1 between them. A magnon adds entanglement, and so needs the larger chi.
+        # The free ends hold a spin of 1 between them. A magnon adds entanglement, and needs more states.
         mpo = models.heisenberg_chain(1).compile(chain(L))
         magnon, ground = solve(mpo, chi=400, spin=2), solve(mpo, chi=150, spin=1)
         assert L * (magnon.chi_error + ground.chi_error) < 5e-5
