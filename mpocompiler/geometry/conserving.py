@@ -33,14 +33,14 @@ def conserving(chain: Chain, conserve: Conserve) -> Chain:
     if counter not in kept if counter else "parity" in wanted and "N" not in kept:
         last = {name: kept.pop(name) for name in kept.keys() & {"K"}}
         kept |= {"parity": 2} | last
-    return with_moduli(chain, kept)
-
-
-def with_moduli(chain: Chain, moduli: Mapping[str, int]) -> Chain:
-    """`chain` with just these charges, whose moduli divide its own."""
-    lower = replace(chain, charges=tuple(moduli), moduli=tuple(moduli.values()))
+    lower = replace(chain, charges=tuple(kept), moduli=tuple(kept.values()))
     rows = relabelled(np.array(chain.orbital_charges, np.int64), chain, lower).tolist()
     return replace(lower, orbital_charges=tuple(map(tuple, rows)))
+
+
+def asks_for(conserve: Conserve, name: str) -> bool:
+    """Whether `conserve` names this charge as one to keep."""
+    return conserve is not None and moduli_in(conserve).get(name, 1) != 1
 
 
 def keyword(conserve: Conserve = None, tol: float | None = None) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 from ..compression.cutoff import cut
 from ..errors import ModelError
 from ..geometry.chain import Chain
-from ..geometry.conserving import Conserve, conserving, moduli_in
+from ..geometry.conserving import Conserve, asks_for, conserving
 from ..geometry.cylinder import Cylinder, require_cylinder
 from ..geometry.site_type import site_of
 from ..geometry.symmetries import with_symmetries
@@ -57,8 +57,7 @@ def chain_of(table: Table, cylinder: Cylinder, conserve: Conserve) -> Chain:
         orbital_charges=(),
         site_types=tuple(map(site_of, table.kinds.values())),
     )
-    names_Sz = conserve is not None and moduli_in(conserve).get("Sz", 1) != 1
-    return with_symmetries(chain, _exchanges(table), table.Ly, names_Sz)
+    return with_symmetries(chain, _exchanges(table), table.Ly, asks_for(conserve, "Sz"))
 
 
 def _exchanges(table: Table) -> Iterator[Monomial]:

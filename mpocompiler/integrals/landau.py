@@ -9,7 +9,7 @@ import numpy as np
 from ..compression.cutoff import cut
 from ..errors import ModelError
 from ..geometry.chain import Chain
-from ..geometry.conserving import Conserve, conserving, moduli_in
+from ..geometry.conserving import Conserve, asks_for, conserving
 from ..geometry.cylinder import Cylinder, require_cylinder
 from ..language.algebra import kind_of
 from ..language.parameters import Params, parse_params
@@ -99,7 +99,7 @@ class LandauLevel:
             chain = replace(chain_of(table, cylinder, None), basis="real")
             if chain.finite:  # The modulus is over twice the largest K, so differences keep their sign too.
                 chain = _with_K(chain, kind_of(self.particle).top * chain.rings**2 + 1)
-            elif conserve is not None and moduli_in(conserve).get("K", 1) != 1:
+            elif asks_for(conserve, "K"):
                 raise ModelError("K = Σ m is a charge only on a finite cylinder. Leave it out of `conserve`.")
             lower = conserving(chain, conserve)
             mpo = cut(exact_mpo(table, chain), cutoff) if chain.finite else _infinite(table, chain, cutoff)

@@ -27,10 +27,10 @@ def terms_on(
 ) -> tuple[Sequence[Term], tuple[Series, ...]]:
     """The products and the infinite sums of `expr`, with these values. Warns if the ends may surprise."""
     require_cylinder(cylinder)
-    products, sums = substitute(expr.products, params), substitute_in_sums(expr.sums, params)
     if not cylinder.finite:
-        return products, sums
-    cylinder = replace(cylinder, rings=cylinder.rings or wrap(products, cylinder).rings)
+        return substitute(expr.products, params), substitute_in_sums(expr.sums, params)
+    if not cylinder.rings:
+        cylinder = replace(cylinder, rings=wrap(substitute(expr.products, params), cylinder).rings)
     terms, series = substitute(written(expr)[0], params), substitute_in_sums(written(expr)[1], params)
     kept = _kept(terms, series, cylinder, cylinder.edges == "bonds")
     may_surprise = cylinder.edges is None and not free_parameters(terms, series)

@@ -79,8 +79,9 @@ def has_only_species(chain: Chain) -> bool:
 def species(chain: Chain) -> list[tuple[int, ...]]:
     """The groups of orbitals whose particle number is conserved."""
     groups: dict[tuple[int, ...], list[int]] = {}
+    columns = _counting(chain)
     for orbital, charge in enumerate(chain.orbital_charges):
-        if any(numbers := tuple(charge[column] for column in _counting(chain))):
+        if any(numbers := tuple(charge[column] for column in columns)):
             groups.setdefault(numbers, []).append(orbital)
     return [tuple(group) for group in groups.values()]
 

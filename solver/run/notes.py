@@ -200,6 +200,8 @@ def on_the_spin(state: State, task: Task) -> Iterator[str]:
 def on_the_bosons(state: State) -> Iterator[str]:
     """Whether n_max cuts off states that matter."""
     chain, tops = state.chain, dict[str, float]()
+    if not any(kind.name == "Boson" for kind in chain.site_types):
+        return
     for site, kind, weights in zip(chain.sites, types_of(chain), populations(state), strict=True):
         # One boson on a lattice site is a hard core, which is a model of its own.
         if kind.name == "Boson" and (kind.dimension > 2 or chain.basis == "mixed"):

@@ -10,6 +10,7 @@ import pytest
 import sympy as sp
 from places import FIXTURES
 from random_models import random_model
+from tenpy_runs import run_tenpy
 from tiers import tiered
 
 import mpocompiler as mc
@@ -105,24 +106,6 @@ def test_term_list_keeps_weak_couplings_and_gains_no_rounding_noise(openfermion)
         if p > q and r > s and (p + q - r - s) % Ly == 0 and abs(weight) > 1e-9:
             expected[(p, 1), (q, 1), (r, 0), (s, 0)] = V * weight
     assert quartic == pytest.approx(expected, rel=1e-12, abs=0)
-
-
-def run_tenpy(tenpy, model, occupations, chi):
-    lattice = model.lat
-    state = tenpy.MPS.from_product_state(
-        lattice.mps_sites(), occupations, bc=lattice.bc_MPS, unit_cell_width=lattice.mps_unit_cell_width
-    )
-    options = {
-        "combine": True,
-        "mixer": True,
-        "mixer_params": {"amplitude": 1e-3, "decay": 2.0, "disable_after": 6},
-        "trunc_params": {"chi_max": chi, "svd_min": 1e-10},
-        "N_sweeps_check": 2,
-        "min_sweeps": 8,
-        "max_sweeps": 20,
-    }
-    tenpy.TwoSiteDMRGEngine(state, model, options).run()
-    return model.H_MPO.expectation_value(state), state
 
 
 @pytest.mark.slow

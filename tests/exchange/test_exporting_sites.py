@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from mixtures import Mixture, fitting_cylinder, random_mixture, with_adjoints
 from places import FIXTURES
+from tenpy_runs import run_tenpy
 from tiers import slow, tiered
 
 import mpocompiler as mc
@@ -131,23 +132,6 @@ def test_tenpy_is_told_the_range(Ly, J2, bonds, tenpy):
     assert models.heisenberg_chain().compile(mc.Cylinder(Ly), {"J2": J2}).to_tenpy().H_MPO.max_range == bonds
 
 
-def run_tenpy(tenpy, model, start, chi):
-    lattice = model.lat
-    state = tenpy.MPS.from_product_state(
-        lattice.mps_sites(), start, bc=lattice.bc_MPS, unit_cell_width=lattice.mps_unit_cell_width
-    )
-    options = {
-        "mixer": True,
-        "mixer_params": {"amplitude": 1e-3, "decay": 2.0, "disable_after": 4},
-        "trunc_params": {"chi_max": chi, "svd_min": 1e-10},
-        "N_sweeps_check": 2,
-        "min_sweeps": 6,
-        "max_sweeps": 20,
-    }
-    tenpy.TwoSiteDMRGEngine(state, model, options).run()
-    return model.H_MPO.expectation_value(state), state
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("H", "Ly", "rings", "start", "basis"),
@@ -160,7 +144,7 @@ def run_tenpy(tenpy, model, start, chi):
 def test_tenpy_dmrg_finds_the_lowest_level_of_its_sector(H, Ly, rings, start, basis, tenpy):
     mpo = H.compile(mc.Cylinder(Ly, rings=rings, finite=True), basis=basis)
     model = mpo.to_tenpy()
-    energy, state = run_tenpy(tenpy, model, start, chi=64)
+    energy, state = run_tenpy(tenpy, model, start, chi=64, mixer_sweeps=4, combine=False)
     tables = [site.leg.to_qflat() for site in model.lat.mps_sites()]
     charges = reduce(lambda left, right: (left[:, None] + right).reshape(-1, right.shape[1]), tables)
     total = state.get_total_charge(only_physical_legs=True)
@@ -172,7 +156,14 @@ def test_tenpy_dmrg_finds_the_lowest_level_of_its_sector(H, Ly, rings, start, ba
 @pytest.mark.slow
 @pytest.mark.parametrize("H", [ISING, XY])
 def test_tenpy_idmrg_solves_the_ising_chain_with_a_modulus_or_no_charge(H, tenpy):
-    energy, _ = run_tenpy(tenpy, H.compile(mc.Cylinder(1, rings=2)).to_tenpy(), ["up", "up"], chi=16)
+    energy, _ = run_tenpy(
+        tenpy,
+        H.compile(mc.Cylinder(1, rings=2)).to_tenpy(),
+        ["up", "up"],
+        chi=16,
+        mixer_sweeps=4,
+        combine=False,
+    )
     k = np.linspace(0, 2 * np.pi, 200, endpoint=False)
     assert energy == pytest.approx(-abs(1.5 + np.exp(1j * k)).mean(), abs=1e-8)
 
