@@ -12,7 +12,7 @@ from .derivation import Derivation, apply_pass, rederive
 from .errors import ModelError
 from .formula import Formula
 from .geometry.chain import has_only_fermions
-from .geometry.conserving import Conserve, asks_for, conserving
+from .geometry.conserving import Conserve, asks_for, conserving, reusable
 from .geometry.symmetries import with_symmetries
 from .language.notation import values_text
 from .language.parameters import Params, parse_params
@@ -93,7 +93,7 @@ class Machine(Derivation, Generic[_Hamiltonian]):
     def to_mpo(self, *, conserve: Conserve = None) -> MPO:
         """The MPO with one index for each state. `conserve` is that of `Hamiltonian.compile`."""
         self._require_bound("to_mpo")
-        network, chain = self.network, self.chain
+        network, chain, conserve = self.network, self.chain, reusable(conserve)
         if asks_for(conserve, "Sz") and has_only_fermions(chain):
             monomials = (strand.operators for strand in network.strands)
             network = replace(network, chain=with_symmetries(chain, monomials, chain.K_modulus, Sz=True))
@@ -257,6 +257,7 @@ class Machine(Derivation, Generic[_Hamiltonian]):
 @reported("Compiling: finish")
 def finish(minimal: Machine, conserve: Conserve, tol: object) -> MPO:
     """The MPO of a minimal machine, compressed with what a fit has left of `tol`."""
+    conserve = reusable(conserve)
     mpo = minimal.to_mpo(conserve={"Sz": True} if asks_for(conserve, "Sz") else None)
     # A fit is nearly as small as can be, and a few more states are not worth its plain structure.
     is_far = any(each.dx > 1 for strand in minimal.network.strands for each in strand.operators)

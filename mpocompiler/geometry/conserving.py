@@ -1,7 +1,7 @@
 """Keeping fewer charges than H has, so that a state may break the others."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -36,6 +36,11 @@ def conserving(chain: Chain, conserve: Conserve) -> Chain:
     lower = replace(chain, charges=tuple(kept), moduli=tuple(kept.values()))
     rows = relabelled(np.array(chain.orbital_charges, np.int64), chain, lower).tolist()
     return replace(lower, orbital_charges=tuple(map(tuple, rows)))
+
+
+def reusable(conserve: Conserve) -> Conserve:
+    """`conserve` in a form that can be read more than once, which an iterator cannot."""
+    return list(conserve) if isinstance(conserve, Iterator) else conserve
 
 
 def asks_for(conserve: Conserve, name: str) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from ..compression.cutoff import cut
 from ..errors import ModelError
 from ..geometry.chain import Chain
-from ..geometry.conserving import Conserve, asks_for, conserving
+from ..geometry.conserving import Conserve, asks_for, conserving, reusable
 from ..geometry.cylinder import Cylinder, require_cylinder
 from ..geometry.site_type import site_of
 from ..geometry.symmetries import with_symmetries
@@ -28,6 +28,7 @@ from .table import Table
 
 def compile_table(table: Table, cylinder: Cylinder, cutoff: float, conserve: Conserve = None) -> MPO:
     """The MPO of `table`, without the singular values below `cutoff`. The caller sets its `model`."""
+    conserve = reusable(conserve)
     chain = chain_of(table, cylinder, conserve)
     lower = conserving(chain, conserve)
     with reported("Compiling the table"):

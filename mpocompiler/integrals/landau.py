@@ -9,7 +9,7 @@ import numpy as np
 from ..compression.cutoff import cut
 from ..errors import ModelError
 from ..geometry.chain import Chain
-from ..geometry.conserving import Conserve, asks_for, conserving
+from ..geometry.conserving import Conserve, asks_for, conserving, reusable
 from ..geometry.cylinder import Cylinder, require_cylinder
 from ..language.algebra import kind_of
 from ..language.parameters import Params, parse_params
@@ -88,7 +88,7 @@ class LandauLevel:
         """
         require_cylinder(cylinder)
         parse_params((), params)
-        cutoff = parse_cutoff(cutoff)
+        cutoff, conserve = parse_cutoff(cutoff), reusable(conserve)
         if cylinder.Ly != 1 or cylinder.twist:
             raise ModelError(
                 "A Landau level has one orbital on each ring, and a flux would only move them all along the "

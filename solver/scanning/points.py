@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice, product
@@ -14,7 +14,7 @@ import sympy as sp
 
 from ...errors import ModelError
 from ...geometry.chain import chosen_basis
-from ...geometry.conserving import Conserve, keyword, moduli_in
+from ...geometry.conserving import Conserve, keyword, moduli_in, reusable
 from ...geometry.cylinder import Cylinder
 from ...geometry.site_type import FERMION
 from ...hamiltonian import Hamiltonian
@@ -124,8 +124,7 @@ def points_of(
         raise ModelError("A scan compiles each point itself. Call scan(H, Cylinder(Ly=...), grid, ...).")
     basis = chosen_basis(basis, H._types_by_orbital)
     mpo_tol = None if mpo_tol is None else parse_tolerance(mpo_tol, "mpo_tol")
-    conserve = list(conserve) if isinstance(conserve, Iterator) else conserve
-    compiling = {"basis": basis} | keyword(conserve, mpo_tol)
+    compiling = {"basis": basis} | keyword(reusable(conserve), mpo_tol)
     for name in options.keys() - _DEFAULTS.keys():
         raise ModelError(
             f"A scan has no option {name!r}.{did_you_mean(name, _DEFAULTS)} Besides its own, it takes "

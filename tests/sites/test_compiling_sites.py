@@ -132,6 +132,12 @@ def test_the_charges_follow_from_the_terms(expr, charges):
     assert repr(mc.Hamiltonian(expr).compile(mc.Cylinder(1))).endswith(f"charges {charges}>")
 
 
+def test_conserve_may_be_an_iterator():
+    H, cylinder = models.square_hubbard(), mc.Cylinder(3)
+    assert H.compile(cylinder, conserve=iter(["N", "K"])).charges == ("N", "K")
+    assert H.machine(cylinder, {}).to_mpo(conserve=iter(["Sz", "K"])).charges == ("N", "Sz", "K")
+
+
 def test_plain_fermions_gain_Sz_only_when_it_is_named():
     H, cylinder = mc.Hamiltonian(ELECTRONS + hermitian(up(x, y) * down(x, y))), mc.Cylinder(3)
     assert H.compile(cylinder).charges == ("parity", "K")
